@@ -1,0 +1,2 @@
+//! The purvey command.
+fn main() {}

@@ -1,0 +1,1 @@
+//! Sessions, datasets, records and the three traits of purvey.

@@ -1,0 +1,1 @@
+//! File formats for purvey: bytes to batches and back.

@@ -1,0 +1,1 @@
+//! Stage graphs and plan files for purvey.

@@ -1,0 +1,1 @@
+//! SQL strings as purvey transformations.

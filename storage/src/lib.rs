@@ -1,0 +1,1 @@
+//! Files on an object store for purvey: listing, durable writes and commit records.

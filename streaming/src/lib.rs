@@ -1,0 +1,1 @@
+//! The epoch loop of purvey's streams.
