@@ -1,9 +1,34 @@
 //! Sessions, datasets, records and the three traits of purvey.
+//!
+//! This crate builds plans and never starts one. Use it through the `purvey` crate.
 
+mod checked;
+mod code;
+mod consumer;
+mod dataset;
 mod error;
+mod expression;
+#[doc(hidden)]
 pub mod names;
+#[doc(hidden)]
+pub mod plan;
 pub mod record;
 pub mod schema;
+mod session;
+pub mod stream;
+mod supplier;
+#[doc(hidden)]
+pub mod syntax;
+mod transformation;
 
+pub use consumer::{BoxConsumer, Consumer};
+pub use dataset::{Dataset, JoinKind};
 pub use error::{BoxError, Error, Place, Result};
+pub use expression::{Expression, SortKey};
 pub use record::{Record, Row};
+pub use session::{Batches, Counters, Session, SessionBuilder};
+pub use supplier::{
+    BoxSupplier, Reference, Registry, Supplier, Supplier1, Supplier2, Supplier3, Supplier4,
+    SupplierExt, SupplierN,
+};
+pub use transformation::{BoxTransformation, Inputs, Transformation, TransformationExt};

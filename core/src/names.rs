@@ -1,5 +1,6 @@
 //! Finding a name among others, and saying which was meant when it is not there.
 
+use datafusion::arrow::datatypes::{FieldRef, Schema};
 use itertools::Itertools;
 
 use crate::{Error, Result};
@@ -32,6 +33,12 @@ pub fn find<'a>(
             Err(Error::plan(format!("{kind} `{wanted}` could be {choices}; spell it exactly")))
         }
     }
+}
+
+/// The column of `schema` that `wanted` names.
+pub fn column<'a>(schema: &'a Schema, wanted: &str) -> Result<&'a FieldRef> {
+    let known = schema.fields().iter().map(|field| field.name().as_str());
+    Ok(&schema.fields()[find("column", wanted, known)?])
 }
 
 /// The known name that `wanted` is most likely a slip for.

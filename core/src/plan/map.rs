@@ -1,0 +1,196 @@
+//! A user's Rust code inside a plan.
+
+use std::fmt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::common::runtime::SpawnedTask;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::common::{DFSchema, DFSchemaRef, internal_err};
+use datafusion::error::Result as EngineResult;
+use datafusion::execution::{SendableRecordBatchStream, SessionState, TaskContext};
+use datafusion::physical_expr::EquivalenceProperties;
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{
+    DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, Partitioning,
+    PhysicalExpr, PlanProperties,
+};
+use futures::{StreamExt, TryStreamExt};
+
+use super::{Flow, Operator};
+use crate::{Error, Result};
+
+pub(crate) type Function = dyn Fn(RecordBatch) -> Result<RecordBatch> + Send + Sync;
+
+/// Calls a function on each batch. It keeps nothing from one batch to the next.
+#[derive(Clone)]
+pub struct MapBatches {
+    step: String,
+    output: Output,
+    function: Arc<Function>,
+}
+
+#[derive(Clone)]
+enum Output {
+    /// New columns.
+    Columns(SchemaRef),
+    /// Some of the input's rows, judged by all of these columns.
+    Subset(Vec<String>),
+}
+
+impl MapBatches {
+    /// A step whose function returns batches of `schema`.
+    pub(crate) fn new(step: String, schema: SchemaRef, function: Arc<Function>) -> Self {
+        Self { step, output: Output::Columns(schema), function }
+    }
+
+    /// A step whose function only leaves rows out, so that event time follows its column.
+    pub(crate) fn subset(step: String, input: &SchemaRef, function: Arc<Function>) -> Self {
+        let columns = input.fields().iter().map(|field| field.name().clone()).collect();
+        Self { step, output: Output::Subset(columns), function }
+    }
+
+    fn call(&self, batch: RecordBatch) -> Result<RecordBatch> {
+        catch_unwind(AssertUnwindSafe(|| (self.function)(batch)))
+            .unwrap_or_else(|panic| Err(Error::panicked(format!("`{}`", self.step), &*panic)))
+    }
+}
+
+impl fmt::Display for MapBatches {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "MapBatches: {}", self.step)
+    }
+}
+
+impl fmt::Debug for MapBatches {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+#[async_trait]
+impl Operator for MapBatches {
+    fn name(&self) -> &'static str {
+        "MapBatches"
+    }
+
+    fn flow(&self) -> Flow {
+        match self.output {
+            Output::Columns(_) => Flow::Opaque,
+            Output::Subset(_) => Flow::Barrier,
+        }
+    }
+
+    fn reads(&self) -> Vec<&str> {
+        match &self.output {
+            Output::Columns(_) => Vec::new(),
+            Output::Subset(columns) => columns.iter().map(String::as_str).collect(),
+        }
+    }
+
+    fn schema(&self, input: &DFSchemaRef) -> Result<DFSchemaRef> {
+        Ok(match &self.output {
+            Output::Columns(schema) => Arc::new(DFSchema::try_from(Arc::clone(schema))?),
+            Output::Subset(_) => Arc::clone(input),
+        })
+    }
+
+    async fn plan(
+        &self,
+        input: Arc<dyn ExecutionPlan>,
+        _: &SessionState,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        Ok(Arc::new(MapBatchesExec::new(input, self.clone())))
+    }
+}
+
+#[derive(Debug)]
+struct MapBatchesExec {
+    input: Arc<dyn ExecutionPlan>,
+    map: MapBatches,
+    properties: Arc<PlanProperties>,
+}
+
+impl MapBatchesExec {
+    fn new(input: Arc<dyn ExecutionPlan>, map: MapBatches) -> Self {
+        let properties = match &map.output {
+            Output::Subset(_) => Arc::clone(input.properties()),
+            Output::Columns(schema) => Arc::new(PlanProperties::new(
+                EquivalenceProperties::new(Arc::clone(schema)),
+                Partitioning::UnknownPartitioning(input.output_partitioning().partition_count()),
+                input.pipeline_behavior(),
+                input.boundedness(),
+            )),
+        };
+        Self { input, map, properties }
+    }
+}
+
+impl DisplayAs for MapBatchesExec {
+    fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(&self.map, f)
+    }
+}
+
+impl ExecutionPlan for MapBatchesExec {
+    fn name(&self) -> &str {
+        "MapBatchesExec"
+    }
+
+    fn properties(&self) -> &Arc<PlanProperties> {
+        &self.properties
+    }
+
+    fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
+        vec![&self.input]
+    }
+
+    fn with_new_children(
+        self: Arc<Self>,
+        mut children: Vec<Arc<dyn ExecutionPlan>>,
+    ) -> EngineResult<Arc<dyn ExecutionPlan>> {
+        let Some(input) = children.pop() else {
+            return internal_err!("{} takes one input", self.map);
+        };
+        Ok(Arc::new(Self::new(input, self.map.clone())))
+    }
+
+    fn apply_expressions(
+        &self,
+        _: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> EngineResult<TreeNodeRecursion>,
+    ) -> EngineResult<TreeNodeRecursion> {
+        Ok(TreeNodeRecursion::Continue)
+    }
+
+    fn maintains_input_order(&self) -> Vec<bool> {
+        vec![true]
+    }
+
+    /// Batches of one partition run side by side here, and stay in order as repartitioned ones
+    /// would not.
+    fn benefits_from_input_partitioning(&self) -> Vec<bool> {
+        vec![false]
+    }
+
+    fn execute(
+        &self,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> EngineResult<SendableRecordBatchStream> {
+        let partitions = self.input.output_partitioning().partition_count().max(1);
+        let side_by_side = context.session_config().target_partitions().div_ceil(partitions);
+        let map = Arc::new(self.map.clone());
+        let call = move |batch: RecordBatch| {
+            let map = Arc::clone(&map);
+            // A user's code may block, which a Tokio worker must not.
+            let task = SpawnedTask::spawn_blocking(move || map.call(batch));
+            async move { Ok(task.await.map_err(Error::external)??) }
+        };
+        let input = self.input.execute(partition, context)?;
+        let batches = input.map_ok(call).try_buffered(side_by_side.max(1)).boxed();
+        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), batches)))
+    }
+}

@@ -1,0 +1,34 @@
+//! Our plan nodes, and the limits on a plan's size.
+//!
+//! Leaves are DataFusion `TableProvider`s. Every other node of ours is a [`Node`] around an
+//! [`Operator`], which keeps its identity until the plan is optimized, so that a stream can
+//! recognise it. This module is for purvey's own crates, and may change in any release.
+
+mod cache;
+mod extent;
+pub(crate) mod graft;
+mod map;
+mod named;
+mod node;
+mod pass_through;
+mod planner;
+mod required;
+pub mod stack;
+mod watermark;
+mod window;
+
+pub(crate) use cache::CacheTable;
+pub(crate) use extent::expression_depth;
+pub use extent::{
+    Extent, MAX_EXPRESSION_DEPTH, MAX_PLAN_DEPTH, MAX_PLAN_NODES, expression_too_deep,
+    plan_too_deep, plan_too_large,
+};
+pub(crate) use map::Function;
+pub use map::MapBatches;
+pub use named::Named;
+pub use node::{Flow, Node, Operator};
+pub(crate) use planner::{Lower, Planner};
+pub use required::Required;
+pub use watermark::Watermark;
+pub(crate) use window::time_column;
+pub use window::{Shape, WINDOW_END, WINDOW_START, Window};
