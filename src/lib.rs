@@ -1,1 +1,17 @@
-//! purvey
+//! Compose lazy suppliers, join them in SQL, and pull the same rows from records, files and streams.
+
+pub mod prelude;
+pub mod testing;
+
+pub use async_trait::async_trait;
+pub use datafusion;
+pub use datafusion::arrow;
+pub use object_store;
+pub use purvey_consumers::{Both, Collect, Count, PullDataset, PullSupplier, Records, Show};
+pub use purvey_core::{
+    Batches, BoxConsumer, BoxError, BoxSupplier, BoxTransformation, Consumer, Counters, Dataset,
+    Error, Expression, Inputs, JoinKind, Place, Record, Reference, Registry, Result, Row, Session,
+    SessionBuilder, SortKey, Supplier, Supplier1, Supplier2, Supplier3, Supplier4, SupplierExt,
+    SupplierN, Transformation, TransformationExt, record, schema, stream,
+};
+pub use purvey_suppliers::Inline;

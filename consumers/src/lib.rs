@@ -1,1 +1,17 @@
-//! The consumers of purvey.
+//! The consumers of purvey: where rows go.
+//!
+//! Only a consumer starts execution. Use them through the `purvey` crate.
+
+mod both;
+mod collect;
+mod count;
+mod pull;
+mod show;
+#[doc(hidden)]
+pub mod table;
+
+pub use both::Both;
+pub use collect::Collect;
+pub use count::Count;
+pub use pull::{PullDataset, PullSupplier, Records};
+pub use show::Show;

@@ -19,9 +19,9 @@ use datafusion::physical_plan::displayable;
 pub(crate) use columns::list;
 pub use join::JoinKind;
 
-use crate::plan::{CacheTable, Extent, Named, Node, Operator, graft, stack};
+use crate::plan::{CacheTable, Extent, Named, Node, Operator, Tally, graft, stack};
 use crate::stream::Epoch;
-use crate::{Error, Result, Row, Session};
+use crate::{Counters, Error, Result, Row, Session};
 
 /// A plan for rows of type `T`, and the session that it will run in.
 ///
@@ -138,6 +138,12 @@ impl<T> Dataset<T> {
     #[doc(hidden)]
     pub fn assume<U>(self) -> Dataset<U> {
         Dataset { plan: self.plan, session: self.session, epoch: self.epoch, record: PhantomData }
+    }
+
+    /// Adds the rows that are pulled to the counter called `name`.
+    #[doc(hidden)]
+    pub fn counted(self, counters: Counters, name: &'static str) -> Result<Self> {
+        Ok(self.then(Tally { counters, rows: name, runs: None })?.assume())
     }
 
     /// Puts one of our plan nodes on top.

@@ -14,6 +14,7 @@ mod pass_through;
 mod planner;
 mod required;
 pub mod stack;
+mod tally;
 mod watermark;
 mod window;
 
@@ -29,6 +30,7 @@ pub use named::Named;
 pub use node::{Flow, Node, Operator};
 pub(crate) use planner::{Lower, Planner};
 pub use required::Required;
+pub use tally::Tally;
 pub use watermark::Watermark;
 pub(crate) use window::time_column;
 pub use window::{Shape, WINDOW_END, WINDOW_START, Window};

@@ -29,6 +29,11 @@ pub(super) trait Pass: Debug + Display + Send + Sync {
         input
     }
 
+    /// Whether rows must really pass. With exact statistics, `count(*)` is answered without them.
+    fn must_run(&self) -> bool {
+        false
+    }
+
     fn execute(&self, start: Start<'_>) -> crate::Result<SendableRecordBatchStream>;
 }
 
@@ -123,7 +128,10 @@ impl ExecutionPlan for PassThroughExec {
         inputs: &[Arc<Statistics>],
         _: &StatisticsArgs,
     ) -> Result<Arc<Statistics>> {
-        Ok(Arc::clone(&inputs[0]))
+        Ok(match self.pass.must_run() {
+            true => Arc::new(inputs[0].as_ref().clone().to_inexact()),
+            false => Arc::clone(&inputs[0]),
+        })
     }
 
     fn gather_filters_for_pushdown(

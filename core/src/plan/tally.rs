@@ -1,0 +1,84 @@
+//! Counting what passes a point in a plan.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use async_trait::async_trait;
+use datafusion::execution::{SendableRecordBatchStream, SessionState};
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use futures::TryStreamExt;
+
+use super::pass_through::{Pass, PassThroughExec, Start};
+use super::{Flow, Operator};
+use crate::{Counters, Result};
+
+/// Adds to counters as rows pass.
+#[derive(Clone, Debug)]
+pub struct Tally {
+    /// Where the counts go.
+    pub counters: Counters,
+    /// The counter of rows.
+    pub rows: &'static str,
+    /// The counter of executions, if they are counted.
+    pub runs: Option<&'static str>,
+}
+
+impl fmt::Display for Tally {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Tally: {}", self.rows)
+    }
+}
+
+#[async_trait]
+impl Operator for Tally {
+    fn name(&self) -> &'static str {
+        "Tally"
+    }
+
+    fn flow(&self) -> Flow {
+        Flow::Transparent
+    }
+
+    async fn plan(
+        &self,
+        input: Arc<dyn ExecutionPlan>,
+        _: &SessionState,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let run = Run { tally: self.clone(), started: AtomicBool::new(false) };
+        Ok(PassThroughExec::over(input, Arc::new(run))?)
+    }
+}
+
+/// One execution, which all of its partitions share.
+#[derive(Debug)]
+struct Run {
+    tally: Tally,
+    started: AtomicBool,
+}
+
+impl fmt::Display for Run {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.tally.fmt(f)
+    }
+}
+
+impl Pass for Run {
+    fn must_run(&self) -> bool {
+        true
+    }
+
+    fn execute(&self, start: Start<'_>) -> Result<SendableRecordBatchStream> {
+        let Tally { counters, rows, runs } = self.tally.clone();
+        if let Some(runs) = runs
+            && !self.started.swap(true, Ordering::Relaxed)
+        {
+            counters.add(runs, 1);
+        }
+        let input = start()?;
+        let schema = input.schema();
+        let batches = input.inspect_ok(move |batch| counters.add(rows, batch.num_rows() as u64));
+        Ok(Box::pin(RecordBatchStreamAdapter::new(schema, batches)))
+    }
+}

@@ -1,0 +1,5 @@
+//! The integration tests. They are one binary, because each binary links all of DataFusion.
+
+#![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
+
+mod records;
