@@ -14,4 +14,5 @@ pub use purvey_core::{
     SessionBuilder, SortKey, Supplier, Supplier1, Supplier2, Supplier3, Supplier4, SupplierExt,
     SupplierN, Transformation, TransformationExt, record, schema, stream,
 };
+pub use purvey_formats::{self as formats, BadRows, Compression, Format, JsonLayout};
 pub use purvey_suppliers::Inline;
