@@ -11,7 +11,7 @@ use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::Token;
 
 use crate::plan::expression_depth;
-use crate::{Result, Session, names, syntax};
+use crate::{Result, Sealed, Session, names, syntax};
 
 /// A value computed from a row: SQL text such as `"price * qty as total"`, or a DataFusion [`Expr`].
 ///
@@ -28,21 +28,29 @@ pub struct SortKey(Written<SortExpr>);
 #[derive(Clone, Debug)]
 enum Written<T> {
     AsText(String),
-    InRust(T),
+    InRust(Sealed<T>),
 }
 
 macro_rules! written_as {
-    ($wrapper:ident: $($from:ty => $form:ident),*) => {$(
+    ($wrapper:ident, $in_rust:ty) => {
+        written_as!($wrapper:
+            &str => AsText(String::from),
+            String => AsText(String::from),
+            &String => AsText(String::from),
+            $in_rust => InRust(Sealed::new)
+        );
+    };
+    ($wrapper:ident: $($from:ty => $form:ident($convert:expr)),*) => {$(
         impl From<$from> for $wrapper {
             fn from(written: $from) -> Self {
-                Self(Written::$form(written.into()))
+                Self(Written::$form($convert(written)))
             }
         }
     )*};
 }
 
-written_as!(Expression: &str => AsText, String => AsText, &String => AsText, Expr => InRust);
-written_as!(SortKey: &str => AsText, String => AsText, &String => AsText, SortExpr => InRust);
+written_as!(Expression, Expr);
+written_as!(SortKey, SortExpr);
 
 impl Expression {
     /// The expression over `schema`. Unless it is a bare column, text with no alias is its own name.

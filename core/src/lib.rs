@@ -14,6 +14,7 @@ pub mod names;
 pub mod plan;
 pub mod record;
 pub mod schema;
+mod sealed;
 mod session;
 pub mod stream;
 mod supplier;
@@ -26,6 +27,8 @@ pub use dataset::{Dataset, JoinKind};
 pub use error::{BoxError, Error, Place, Result};
 pub use expression::{Expression, SortKey};
 pub use record::{Record, Row};
+#[doc(hidden)]
+pub use sealed::Sealed;
 pub use session::{Batches, Counters, Session, SessionBuilder};
 pub use supplier::{
     BoxSupplier, Reference, Registry, Supplier, Supplier1, Supplier2, Supplier3, Supplier4,

@@ -21,7 +21,7 @@ pub use join::JoinKind;
 
 use crate::plan::{CacheTable, Extent, Named, Node, Operator, Tally, graft, stack};
 use crate::stream::Epoch;
-use crate::{Counters, Error, Result, Row, Session};
+use crate::{Counters, Error, Result, Row, Sealed, Session};
 
 /// A plan for rows of type `T`, and the session that it will run in.
 ///
@@ -29,7 +29,7 @@ use crate::{Counters, Error, Result, Row, Session};
 /// with it. Only a consumer runs one. Cloning is cheap, and a plan that is used twice is run twice
 /// unless it is [cached](Self::cache). A dataset's columns always have distinct names.
 pub struct Dataset<T = Row> {
-    plan: Arc<Plan>,
+    plan: Sealed<Plan>,
     session: Session,
     epoch: Option<Epoch>,
     record: PhantomData<fn() -> T>,
@@ -178,7 +178,7 @@ impl Dataset {
             graft::onto(columns::with_distinct_names(coerced)?, &plans)
         })?;
         Ok(Self {
-            plan: Arc::new(Plan { root, extent: step.extent }),
+            plan: Sealed::new(Plan { root, extent: step.extent }),
             session: session.outside_get(),
             epoch: inputs.iter().find_map(|input| input.epoch.clone()),
             record: PhantomData,
@@ -200,7 +200,7 @@ impl Dataset {
 impl<T> Clone for Dataset<T> {
     fn clone(&self) -> Self {
         Self {
-            plan: Arc::clone(&self.plan),
+            plan: self.plan.clone(),
             session: self.session.clone(),
             epoch: self.epoch.clone(),
             record: PhantomData,

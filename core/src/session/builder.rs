@@ -10,7 +10,7 @@ use object_store::ObjectStore;
 
 use super::engine::{Engine, default_config};
 use super::{Session, stores};
-use crate::{Error, Result, names};
+use crate::{Error, Result, Sealed, names};
 
 /// Collects the settings of a [`Session`]. Nothing is checked until [`build`](Self::build).
 #[derive(Clone, Default)]
@@ -110,7 +110,7 @@ impl SessionBuilder {
             runtime.register_object_store(&url, store);
         }
         Ok(Session {
-            engine: Arc::new(Engine::new(config, runtime)),
+            engine: Sealed::new(Engine::new(config, runtime)),
             properties: Arc::new(self.properties),
             ..Session::default()
         })

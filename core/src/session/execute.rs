@@ -8,6 +8,7 @@ use datafusion::common::human_readable_size;
 use datafusion::execution::memory_pool::MemoryLimit;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::{ExecutionPlan, execute_stream};
+use futures::future::BoxFuture;
 use futures::stream::BoxStream;
 use futures::{FutureExt, StreamExt};
 
@@ -24,7 +25,15 @@ const QUERY: &str = "a function in the query";
 impl Session {
     /// Analyzes, optimizes and plans a bounded plan.
     #[doc(hidden)]
-    pub async fn physical_plan(&self, plan: &LogicalPlan) -> Result<Arc<dyn ExecutionPlan>> {
+    pub fn physical_plan<'a>(
+        &'a self,
+        plan: &'a LogicalPlan,
+    ) -> BoxFuture<'a, Result<Arc<dyn ExecutionPlan>>> {
+        // Boxed for the reason that `Sealed` gives.
+        self.plan_physically(plan).boxed()
+    }
+
+    async fn plan_physically(&self, plan: &LogicalPlan) -> Result<Arc<dyn ExecutionPlan>> {
         let room = Extent::of(plan, &[])?.stack_room();
         let state = self.state_for_run();
         let planning = stack::poll_with_room(room, state.create_physical_plan(plan));
@@ -35,8 +44,12 @@ impl Session {
 
     /// Starts a bounded plan. It runs no faster than the stream is polled.
     #[doc(hidden)]
-    pub async fn execute(&self, plan: &LogicalPlan) -> Result<Batches> {
-        let batches = execute_stream(self.physical_plan(plan).await?, self.task_context())?;
+    pub fn execute<'a>(&'a self, plan: &'a LogicalPlan) -> BoxFuture<'a, Result<Batches>> {
+        self.physical_plan(plan).map(|physical| self.start(physical?)).boxed()
+    }
+
+    fn start(&self, plan: Arc<dyn ExecutionPlan>) -> Result<Batches> {
+        let batches = execute_stream(plan, self.task_context())?;
         let session = self.clone();
         let batches = AssertUnwindSafe(batches).catch_unwind().map(move |polled| match polled {
             Ok(batch) => batch.map_err(|error| session.name_the_limit(error.into())),

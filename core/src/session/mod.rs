@@ -25,7 +25,7 @@ use engine::Engine;
 pub use execute::Batches;
 
 use crate::supplier::Scope;
-use crate::{Error, Result};
+use crate::{Error, Result, Sealed};
 
 /// Settings, properties, object stores and a memory limit: all that a plan needs from outside.
 ///
@@ -40,7 +40,7 @@ use crate::{Error, Result};
 /// ```
 #[derive(Clone, Default)]
 pub struct Session {
-    engine: Arc<Engine>,
+    engine: Sealed<Engine>,
     properties: Arc<BTreeMap<String, String>>,
     counters: Counters,
     extensions: Arc<HashMap<TypeId, Arc<dyn Any + Send + Sync>>>,
@@ -65,7 +65,7 @@ impl Session {
     }
 
     pub(crate) fn from_state(state: SessionState) -> Self {
-        Self { engine: Arc::new(Engine::wrapping(state)), ..Self::default() }
+        Self { engine: Sealed::new(Engine::wrapping(state)), ..Self::default() }
     }
 
     /// The same session with one more property, or a new value for one.
@@ -157,7 +157,7 @@ impl Session {
 
     /// Whether both sessions have the same stores and memory pool.
     pub(crate) fn shares_engine_with(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.engine, &other.engine)
+        self.engine.is(&other.engine)
     }
 }
 
