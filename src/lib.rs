@@ -15,4 +15,5 @@ pub use purvey_core::{
     SupplierN, Transformation, TransformationExt, record, schema, stream,
 };
 pub use purvey_formats::{self as formats, BadRows, Compression, Format, JsonLayout};
+pub use purvey_sql::{Parameter, Sql, SqlDataset, SqlSupplier};
 pub use purvey_suppliers::Inline;

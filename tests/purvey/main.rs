@@ -2,4 +2,7 @@
 
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
+mod checks;
+mod datasets;
 mod records;
+mod sql;
