@@ -34,11 +34,16 @@ impl<T> Dataset<T> {
     /// Declares `column` the event time of a stream whose rows are at most `delay` out of order.
     /// On bounded data it only checks the column.
     pub fn watermark(self, column: impl AsRef<str>, delay: Duration) -> Result<Self> {
-        let column = time_column(&self.schema(), column.as_ref())?;
+        self.watermark_with(Watermark::new(column.as_ref(), delay))
+    }
+
+    /// Like [`watermark`](Self::watermark), with more options.
+    pub fn watermark_with(self, mut watermark: Watermark) -> Result<Self> {
+        watermark.column = time_column(&self.schema(), &watermark.column)?;
         if !self.is_streaming() {
             return Ok(self);
         }
-        Ok(self.then(Watermark { column, delay })?.assume())
+        Ok(self.then(watermark)?.assume())
     }
 
     fn window(self, time: &str, shape: Shape) -> Result<Dataset> {

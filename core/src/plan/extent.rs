@@ -29,7 +29,7 @@ pub struct Extent {
 
 impl Extent {
     /// Measures `plan`, whose stand-ins have the extents `inputs`. Past a limit it stops and fails.
-    pub(crate) fn of(plan: &LogicalPlan, inputs: &[Self]) -> Result<Self> {
+    pub fn of(plan: &LogicalPlan, inputs: &[Self]) -> Result<Self> {
         if let Some(&input) = graft::stands_for(plan).and_then(|index| inputs.get(index)) {
             return Ok(input);
         }
@@ -65,7 +65,7 @@ impl Extent {
     }
 
     /// The stack that it takes to plan or run a plan of this extent.
-    pub(crate) fn stack_room(&self) -> usize {
+    pub fn stack_room(&self) -> usize {
         stack::room_for(self.height)
     }
 }

@@ -33,4 +33,4 @@ pub use required::Required;
 pub use tally::Tally;
 pub use watermark::Watermark;
 pub(crate) use window::time_column;
-pub use window::{Shape, WINDOW_END, WINDOW_START, Window};
+pub use window::{Shape, WINDOW_END, WINDOW_START, Window, micros};

@@ -19,7 +19,7 @@ pub struct Named(pub String);
 
 impl Named {
     /// An error passes every later step on its way out, but belongs to the first that has a name.
-    pub(crate) fn claim(&self, error: Error) -> Error {
+    pub fn claim(&self, error: Error) -> Error {
         match error {
             Error::Step { .. } => error,
             _ => error.in_step(&self.0),

@@ -58,7 +58,9 @@ impl Session {
         Ok(end_at_first_error(batches.boxed()))
     }
 
-    fn name_the_limit(&self, mut error: Error) -> Error {
+    /// Says in an [`Error::OutOfMemory`] what the limit is.
+    #[doc(hidden)]
+    pub fn name_the_limit(&self, mut error: Error) -> Error {
         if let Error::OutOfMemory { message } = &mut error
             && let MemoryLimit::Finite(bytes) =
                 self.state().runtime_env().memory_pool.memory_limit()

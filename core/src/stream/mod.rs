@@ -12,6 +12,7 @@ mod output;
 mod source;
 mod table;
 
+pub use crate::plan::Watermark;
 pub use output::{Epoch, OutputMode, StreamInfo};
 pub use source::{Part, ReadContext, ReadStatus, StreamReader, StreamSource};
 pub use table::StreamTable;

@@ -143,6 +143,11 @@ pub trait SupplierExt: Supplier + Sized + 'static {
         step(self, move |dataset| dataset.watermark(&column, delay))
     }
 
+    /// See [`Dataset::watermark_with`].
+    fn watermark_with(self, watermark: crate::stream::Watermark) -> BoxSupplier<Self::Record> {
+        step(self, move |dataset| dataset.watermark_with(watermark.clone()))
+    }
+
     /// See [`Dataset::join`].
     fn join(
         self,

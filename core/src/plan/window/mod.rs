@@ -16,6 +16,8 @@ use serde::{Deserialize, Serialize};
 use super::{Flow, Operator};
 use crate::{Error, Result, names, schema};
 
+pub use starts::micros;
+
 /// The column that holds a window's first instant.
 pub const WINDOW_START: &str = "window_start";
 /// The column that holds the first instant after a window.

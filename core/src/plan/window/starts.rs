@@ -66,7 +66,7 @@ impl WindowStarts {
 }
 
 /// Microseconds since the Unix epoch, rounded down. A time with no zone is UTC.
-fn micros(times: &ArrayRef) -> Result<TimestampMicrosecondArray> {
+pub fn micros(times: &ArrayRef) -> Result<TimestampMicrosecondArray> {
     let zone = match times.data_type() {
         // Arrow's cast rounds towards zero, which before 1970 is into the next window.
         DataType::Timestamp(TimeUnit::Nanosecond, _) => {
