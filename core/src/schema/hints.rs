@@ -57,6 +57,14 @@ pub fn without_hints(field: &Field) -> Field {
     plain.with_data_type(map_children(field.data_type(), without_hints))
 }
 
+/// The field as a reader should give it, at every depth: where there is a default it is nullable
+/// instead, and binding fills in the default afterwards. Aliases stay.
+pub fn without_defaults(field: &Field) -> Field {
+    let mut lenient = field.clone().with_nullable(field.is_nullable() || has_default(field));
+    lenient.metadata_mut().remove(DEFAULT);
+    lenient.with_data_type(map_children(field.data_type(), without_defaults))
+}
+
 /// The type with each field directly inside it changed.
 pub(crate) fn map_children(data_type: &DataType, change: impl Fn(&Field) -> Field) -> DataType {
     let child = |field: &FieldRef| Arc::new(change(field));
@@ -95,7 +103,8 @@ pub(crate) fn pair(targets: &Fields, known: &[&str]) -> Result<Vec<Option<usize>
     targets.iter().map(find).collect()
 }
 
-fn aliases_of(field: &Field) -> Vec<String> {
+/// The other names that a column for this field may have.
+pub fn aliases_of(field: &Field) -> Vec<String> {
     let aliases = field.metadata().get(ALIASES);
     aliases.and_then(|text| serde_json::from_str(text).ok()).unwrap_or_default()
 }

@@ -32,7 +32,7 @@ pub use display::{display, display_type};
 #[doc(hidden)]
 pub use function::Convert;
 #[doc(hidden)]
-pub use hints::without_hints;
+pub use hints::{aliases_of, without_defaults, without_hints};
 pub use parse::{parse, parse_type};
 #[doc(hidden)]
 pub use sql_types::SqlTypes;
