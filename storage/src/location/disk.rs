@@ -36,9 +36,14 @@ impl Location {
     pub(crate) async fn make_folder(&self) -> Result<()> {
         self.with_disk("make the folder", make_folder).await.map(drop)
     }
+
+    /// Removes this folder if it is on a disk and has nothing in it, and says whether it did.
+    pub(crate) async fn remove_if_empty(&self) -> bool {
+        matches!(self.with_disk("remove", |folder| fs::remove_dir(folder)).await, Ok(Some(())))
+    }
 }
 
-fn make_folder(folder: &Path) -> io::Result<()> {
+pub(crate) fn make_folder(folder: &Path) -> io::Result<()> {
     let Some(parent) = folder.parent().filter(|_| !folder.is_dir()) else { return Ok(()) };
     make_folder(parent)?;
     match fs::create_dir(folder) {

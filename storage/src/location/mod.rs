@@ -16,8 +16,12 @@ use purvey_core::{Error, Result, Session};
 use serde::{Deserialize, Serialize};
 use url::Url;
 
+pub(crate) use disk::{delete_where, make_folder};
 pub use parse::redact;
 pub use requests::Entry;
+
+/// After a dot, a longer word is more likely the end of a folder's name.
+const LONGEST_EXTENSION: usize = 8;
 
 /// Where a [`Location`] is, without its store: the part that a plan may hold. It has no secret.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -38,6 +42,16 @@ impl Address {
     /// percent-decoded.
     pub fn parse(text: &str) -> Result<Self> {
         parse::address(text)
+    }
+
+    /// The last part of the path.
+    pub fn name(&self) -> &str {
+        self.path.rsplit('/').next().unwrap_or_default()
+    }
+
+    /// See [`Location::extension`].
+    pub fn extension(&self) -> Option<&str> {
+        extension(self.name())
     }
 }
 
@@ -107,6 +121,12 @@ impl Location {
         self.path.filename().unwrap_or_default()
     }
 
+    /// What follows the last dot of the name, if it looks like a kind of file. Neither `v1.2` nor
+    /// `.cache` has one.
+    pub fn extension(&self) -> Option<&str> {
+        extension(self.name())
+    }
+
     /// A URL that is the same however the location was spelt, and from whichever folder.
     pub fn url(&self) -> Url {
         let mut url = Url::clone(&self.store_url);
@@ -157,6 +177,10 @@ impl Location {
         self.is_local().then(|| self.url().to_file_path().ok()).flatten()
     }
 
+    pub(crate) fn is_at(&self, address: &Address) -> bool {
+        *self.store_url == address.store && self.path.as_ref() == address.path
+    }
+
     pub(crate) fn is_local(&self) -> bool {
         self.store_url.scheme() == "file"
     }
@@ -171,6 +195,14 @@ impl Location {
     fn moved(&self, path: Path, shown: String) -> Self {
         Self { store: Arc::clone(&self.store), store_url: Arc::clone(&self.store_url), path, shown }
     }
+}
+
+fn extension(name: &str) -> Option<&str> {
+    let (stem, extension) = name.rsplit_once('.')?;
+    let is_a_kind = extension.len() <= LONGEST_EXTENSION
+        && extension.starts_with(|first: char| first.is_ascii_alphabetic())
+        && extension.bytes().all(|byte| byte.is_ascii_alphanumeric());
+    (is_a_kind && !stem.is_empty()).then_some(extension)
 }
 
 impl PartialEq for Location {

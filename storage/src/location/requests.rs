@@ -36,6 +36,15 @@ impl Location {
         self.if_found("look at", self.store.head(&self.path).await)
     }
 
+    /// Whether this is a folder. In a bucket, it is one only while something is in it.
+    pub async fn is_folder(&self) -> Result<bool> {
+        if let Some(path) = self.on_disk() {
+            return Ok(path.is_dir());
+        }
+        let first = self.store.list(Some(&self.path)).next().await.transpose();
+        Ok(first.map_err(|why| self.failed("list", why))?.is_some())
+    }
+
     /// The files directly in this folder, by name. A folder that does not exist has none.
     pub async fn list(&self) -> Result<Vec<Entry>> {
         let listed = self.store.list_with_delimiter(Some(&self.path)).await;
