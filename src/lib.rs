@@ -8,6 +8,7 @@ pub use datafusion;
 pub use datafusion::arrow;
 pub use object_store;
 pub use purvey_consumers::{Both, Collect, Count, PullDataset, PullSupplier, Records, Show};
+pub use purvey_consumers::{SaveMode, WriteFiles, Written};
 pub use purvey_core::{
     Batches, BoxConsumer, BoxError, BoxSupplier, BoxTransformation, Consumer, Counters, Dataset,
     Error, Expression, Inputs, JoinKind, Place, Record, Reference, Registry, Result, Row, Session,
@@ -16,4 +17,6 @@ pub use purvey_core::{
 };
 pub use purvey_formats::{self as formats, BadRows, Compression, Format, JsonLayout};
 pub use purvey_sql::{Parameter, Sql, SqlDataset, SqlSupplier};
+#[doc(hidden)]
+pub use purvey_storage as storage;
 pub use purvey_suppliers::Inline;

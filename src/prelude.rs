@@ -2,6 +2,6 @@
 
 pub use crate::{
     Both, BoxSupplier, Consumer, Dataset, Inline, JoinKind, PullDataset, PullSupplier, Result, Row,
-    Session, Sql, SqlDataset, SqlSupplier, Supplier, Supplier1, Supplier2, Supplier3, Supplier4,
-    SupplierExt, SupplierN, Transformation, TransformationExt,
+    SaveMode, Session, Sql, SqlDataset, SqlSupplier, Supplier, Supplier1, Supplier2, Supplier3,
+    Supplier4, SupplierExt, SupplierN, Transformation, TransformationExt, WriteFiles,
 };

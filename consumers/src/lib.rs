@@ -5,6 +5,7 @@
 mod both;
 mod collect;
 mod count;
+mod files;
 mod pull;
 mod show;
 #[doc(hidden)]
@@ -13,5 +14,7 @@ pub mod table;
 pub use both::Both;
 pub use collect::Collect;
 pub use count::Count;
+pub use files::{WriteFiles, Written};
 pub use pull::{PullDataset, PullSupplier, Records};
+pub use purvey_storage::write::SaveMode;
 pub use show::Show;
