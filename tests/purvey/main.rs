@@ -4,5 +4,6 @@
 
 mod checks;
 mod datasets;
+mod fixtures;
 mod records;
 mod sql;
