@@ -7,7 +7,7 @@ pub use async_trait::async_trait;
 pub use datafusion;
 pub use datafusion::arrow;
 pub use object_store;
-pub use purvey_consumers::{Both, Collect, Count, PullDataset, PullSupplier, Records, Show};
+pub use purvey_consumers::{Both, Collect, Count, Print, PullDataset, PullSupplier, Records, Show};
 pub use purvey_consumers::{SaveMode, WriteFiles, Written};
 pub use purvey_core::{
     Batches, BoxConsumer, BoxError, BoxSupplier, BoxTransformation, Consumer, Counters, Dataset,
@@ -16,6 +16,7 @@ pub use purvey_core::{
     SupplierN, Transformation, TransformationExt, record, schema, stream,
 };
 pub use purvey_formats::{self as formats, BadRows, Compression, Format, JsonLayout};
+pub use purvey_pipeline::{self as pipeline, Plan};
 pub use purvey_sql::{Parameter, Sql, SqlDataset, SqlSupplier};
 #[doc(hidden)]
 pub use purvey_storage as storage;

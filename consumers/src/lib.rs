@@ -6,6 +6,7 @@ mod both;
 mod collect;
 mod count;
 mod files;
+mod print;
 mod pull;
 mod show;
 #[doc(hidden)]
@@ -15,6 +16,7 @@ pub use both::Both;
 pub use collect::Collect;
 pub use count::Count;
 pub use files::{WriteFiles, Written};
+pub use print::{Print, Printer};
 pub use pull::{PullDataset, PullSupplier, Records};
 pub use purvey_storage::write::SaveMode;
 pub use show::Show;

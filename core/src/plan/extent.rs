@@ -90,7 +90,7 @@ pub(crate) fn expression_depth(expr: &Expr) -> Result<usize> {
 /// The error for passing [`MAX_EXPRESSION_DEPTH`].
 pub fn expression_too_deep() -> Error {
     let message = format!(
-        "an expression nests more than {MAX_EXPRESSION_DEPTH} deep; \
+        "an expression nests more than {MAX_EXPRESSION_DEPTH} deep, which is the limit; \
          write a long chain of `or` as `in (...)`, or as a join to a table of the values"
     );
     Error::TooLarge { message }

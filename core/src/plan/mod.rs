@@ -28,6 +28,7 @@ pub(crate) use map::Function;
 pub use map::MapBatches;
 pub use named::Named;
 pub use node::{Flow, Node, Operator};
+pub use pass_through::{Pass, PassThroughExec, Start};
 pub(crate) use planner::{Lower, Planner};
 pub use required::Required;
 pub use tally::Tally;

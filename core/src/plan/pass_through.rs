@@ -20,10 +20,10 @@ use datafusion::physical_plan::{
 use super::stack;
 
 /// Starts the input's stream.
-pub(super) type Start<'a> = &'a dyn Fn() -> Result<SendableRecordBatchStream>;
+pub type Start<'a> = &'a dyn Fn() -> Result<SendableRecordBatchStream>;
 
 /// What a [`PassThroughExec`] does on the side. It changes no value, and drops no row.
-pub(super) trait Pass: Debug + Display + Send + Sync {
+pub trait Pass: Debug + Display + Send + Sync {
     /// The input's schema, which may be made stricter about nulls.
     fn schema(&self, input: SchemaRef) -> SchemaRef {
         input
@@ -34,17 +34,20 @@ pub(super) trait Pass: Debug + Display + Send + Sync {
         false
     }
 
+    /// Makes the stream of one partition.
     fn execute(&self, start: Start<'_>) -> crate::Result<SendableRecordBatchStream>;
 }
 
+/// The physical node of a [`Pass`].
 #[derive(Debug)]
-pub(super) struct PassThroughExec {
+pub struct PassThroughExec {
     input: Arc<dyn ExecutionPlan>,
     pass: Arc<dyn Pass>,
     properties: Arc<PlanProperties>,
 }
 
 impl PassThroughExec {
+    /// Puts `pass` on top of `input`.
     pub fn over(
         input: Arc<dyn ExecutionPlan>,
         pass: Arc<dyn Pass>,

@@ -1,0 +1,10 @@
+//! Tests of the built command. They are one binary, with a module for each topic.
+
+#![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
+
+mod commands;
+mod folder;
+mod messages;
+#[cfg(unix)]
+mod process;
+mod secrets;

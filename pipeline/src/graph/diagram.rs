@@ -1,0 +1,96 @@
+//! A graph as a Mermaid flowchart.
+
+use std::collections::HashMap;
+use std::fmt::{self, Write as _};
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use datafusion::arrow::datatypes::SchemaRef;
+use indexmap::IndexSet;
+use purvey_core::schema;
+
+use super::{Graph, Store};
+use crate::Role;
+
+/// A box with more columns than this is too tall to read.
+const SHOWN_COLUMNS: usize = 30;
+
+/// A [Mermaid](https://mermaid.js.org) flowchart. Its `Display` is the text.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Diagram(String);
+
+impl Diagram {
+    /// A link that opens the diagram in the Mermaid live editor. The diagram is in the link's
+    /// fragment, and making the link contacts nobody.
+    pub fn link(&self) -> String {
+        let state = serde_json::json!({ "code": self.0, "mermaid": "{}" });
+        format!("https://mermaid.live/edit#base64:{}", URL_SAFE_NO_PAD.encode(state.to_string()))
+    }
+}
+
+impl fmt::Display for Diagram {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl Graph {
+    /// Draws the stages, with the columns of those that have a schema in `schemas`.
+    pub fn diagram(&self, schemas: &HashMap<usize, SchemaRef>) -> Diagram {
+        let (mut boxes, mut arrows) = (String::new(), String::new());
+        let mut stores = IndexSet::new();
+        for (at, node) in self.nodes.iter().enumerate() {
+            let mut lines = vec![format!("<b>{}</b>", self.text(&node.id))];
+            let cached = if node.cache { ", cached" } else { "" };
+            lines.push(format!("<i>{}{cached}</i>", self.text(&node.kind)));
+            lines.extend(schemas.get(&at).into_iter().flat_map(|schema| self.columns(schema)));
+            let (open, close) = if node.role() == Role::Output { ("[[", "]]") } else { ("[", "]") };
+            let _ = writeln!(boxes, "    n{at}{open}\"{}\"{close}", lines.join("<br/>"));
+
+            for input in &node.inputs {
+                let _ = writeln!(arrows, "    n{input} --> n{at}");
+            }
+            for earlier in &node.after {
+                let _ = writeln!(arrows, "    n{earlier} -. then .-> n{at}");
+            }
+            let _ = match &node.store {
+                Some(Store::Read { path, .. }) => {
+                    writeln!(arrows, "    s{} --> n{at}", stores.insert_full(path).0)
+                }
+                Some(Store::Write { path, .. }) => {
+                    writeln!(arrows, "    n{at} --> s{}", stores.insert_full(path).0)
+                }
+                Some(Store::Terminal) | None => Ok(()),
+            };
+        }
+        for (at, store) in stores.into_iter().enumerate() {
+            let _ = writeln!(boxes, "    s{at}[(\"{}\")]", self.text(store));
+        }
+        Diagram(format!("flowchart LR\n{boxes}{arrows}"))
+    }
+
+    fn columns(&self, schema: &SchemaRef) -> Vec<String> {
+        let shown = schema.fields().iter().take(SHOWN_COLUMNS).map(|field| {
+            self.text(&format!("{} {}", field.name(), schema::display_type(field.data_type())))
+        });
+        let more = schema.fields().len().saturating_sub(SHOWN_COLUMNS);
+        shown.chain((more > 0).then(|| format!("and {more} more"))).collect()
+    }
+
+    /// Mermaid reads HTML, Markdown, formulas and directives in a label, so all but the plainest
+    /// characters are written as its entity codes.
+    fn text(&self, text: &str) -> String {
+        let characters: Vec<char> = self.secrets.hide(text).replace('\n', "\\n").chars().collect();
+        let is_word = |at: usize| characters.get(at).is_some_and(|c| c.is_alphanumeric());
+        let mut label = String::new();
+        for (at, &character) in characters.iter().enumerate() {
+            let in_word = character == '_' && at > 0 && is_word(at - 1) && is_word(at + 1);
+            if character.is_alphanumeric() || in_word || " .,/-=".contains(character) {
+                label.push(character);
+            } else {
+                let _ = write!(label, "#{};", u32::from(character));
+            }
+        }
+        label
+    }
+}

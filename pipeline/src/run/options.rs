@@ -1,0 +1,79 @@
+//! How a run goes, and the handle that watches and stops it.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use tokio_util::sync::CancellationToken;
+
+use super::{Audit, Ledger};
+
+/// The choices for one run.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct RunOptions {
+    pub(crate) only: Vec<String>,
+    pub(crate) keep_going: bool,
+    #[expect(dead_code, reason = "no type is a stream yet")]
+    pub(crate) drain: bool,
+    pub(crate) control: Control,
+}
+
+impl RunOptions {
+    /// Runs every consumer, and stops them all when one fails.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Runs this consumer, and no others but those of further calls. Those that it comes after are
+    /// taken as done.
+    pub fn only(mut self, consumer: impl Into<String>) -> Self {
+        self.only.push(consumer.into());
+        self
+    }
+
+    /// Whether a failure stops only what depends on the failed stage. The run fails either way.
+    pub fn keep_going(self, keep_going: bool) -> Self {
+        Self { keep_going, ..self }
+    }
+
+    /// Whether streams take what their sources hold now, and then end.
+    pub fn drain(self, drain: bool) -> Self {
+        Self { drain, ..self }
+    }
+
+    /// Lets `control` watch and stop the run.
+    pub fn control(self, control: &Control) -> Self {
+        Self { control: control.clone(), ..self }
+    }
+}
+
+/// Watches and stops a run from another task. Clones control the same run.
+#[derive(Clone, Debug, Default)]
+pub struct Control {
+    pub(crate) stop: CancellationToken,
+    ledger: Arc<Mutex<Option<Arc<Ledger>>>>,
+}
+
+impl Control {
+    /// A handle to give to [`RunOptions::control`].
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Asks the run to stop, and returns at once.
+    ///
+    /// A stream commits the epoch under way. Any other consumer finds its rows end in an error, so
+    /// that a write leaves the old data; the run then fails, as its work is not done.
+    pub fn stop(&self) {
+        self.stop.cancel();
+    }
+
+    /// The run so far, or `None` if it has not started.
+    pub fn audit(&self) -> Option<Audit> {
+        self.ledger.lock().as_ref().map(|ledger| ledger.audit())
+    }
+
+    pub(crate) fn watch(&self, ledger: &Arc<Ledger>) {
+        *self.ledger.lock() = Some(Arc::clone(ledger));
+    }
+}

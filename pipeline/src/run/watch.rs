@@ -1,0 +1,83 @@
+//! The plan node through which the runner counts a consumer's rows and stops it.
+
+use std::fmt;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::execution::{SendableRecordBatchStream, SessionState};
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use futures::{TryStreamExt, stream};
+use purvey_core::plan::{Flow, Operator, Pass, PassThroughExec, Start};
+use purvey_core::{Error, Result};
+
+use super::Task;
+
+/// What a consumer's rows end in when the run stops.
+///
+/// Dropping the consumer would be simpler, but could cut a commit in half. Given an error, it
+/// cleans up as after any other, and one that has all its rows goes on to commit.
+#[derive(Debug)]
+pub(crate) struct Interrupted;
+
+impl Interrupted {
+    pub fn is(error: &Error) -> bool {
+        matches!(error.root(), Error::External(cause) if cause.is::<Self>())
+    }
+}
+
+impl fmt::Display for Interrupted {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the run was stopped before it was done")
+    }
+}
+
+impl std::error::Error for Interrupted {}
+
+#[derive(Clone, Debug)]
+pub(super) struct Watch(pub Task);
+
+impl fmt::Display for Watch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Watch")
+    }
+}
+
+#[async_trait]
+impl Operator for Watch {
+    fn name(&self) -> &'static str {
+        "Watch"
+    }
+
+    fn flow(&self) -> Flow {
+        Flow::Transparent
+    }
+
+    async fn plan(
+        &self,
+        input: Arc<dyn ExecutionPlan>,
+        _: &SessionState,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        Ok(PassThroughExec::over(input, Arc::new(self.clone()))?)
+    }
+}
+
+impl Pass for Watch {
+    fn must_run(&self) -> bool {
+        true
+    }
+
+    fn execute(&self, start: Start<'_>) -> Result<SendableRecordBatchStream> {
+        let input = start()?;
+        let schema = input.schema();
+        let batches = stream::try_unfold((input, self.0.clone()), async |(mut input, task)| {
+            let next = task.stop.run_until_cancelled(input.try_next()).await;
+            let Some(batch) = next.ok_or_else(|| Error::external(Interrupted))?? else {
+                return Ok(None);
+            };
+            task.ledger.add_rows(batch.num_rows() as u64);
+            Ok(Some((batch, (input, task))))
+        });
+        Ok(Box::pin(RecordBatchStreamAdapter::new(schema, batches)))
+    }
+}
