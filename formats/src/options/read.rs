@@ -4,6 +4,8 @@ use purvey_core::{Error, Result};
 use serde::{Deserialize, Serialize};
 
 use super::{character, check_punctuation, refuse_unless};
+use crate::input::encoding;
+use crate::value::Rules;
 use crate::{Compression, Format};
 
 /// Arrow counts the text of a batch in 31 bits.
@@ -117,6 +119,8 @@ impl ReadOptions {
             let message = format!("a whole file can be gzip, zstd, bzip2 or xz, not {inner}");
             return Err(Error::setting("compression", message));
         }
+        encoding::told(self)?;
+        Rules::new(self, false)?;
         if !matches!(self.decimal, None | Some('.' | ',')) {
             return Err(Error::setting("decimal", "must be \".\" or \",\""));
         }

@@ -1,0 +1,14 @@
+//! Text with delimiters.
+
+mod cells;
+mod dialect;
+mod header;
+mod rows;
+mod sample;
+mod scan;
+
+pub(crate) use dialect::guess;
+pub(crate) use header::Header;
+pub(crate) use rows::Rows;
+pub(crate) use sample::sample;
+pub(crate) use scan::Scanner;

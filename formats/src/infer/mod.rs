@@ -1,0 +1,10 @@
+//! From a sample of values to the types that hold them, and to how they are spelled.
+
+mod seen;
+mod shape;
+mod tally;
+mod union;
+
+pub(crate) use seen::{Seen, Source};
+pub(crate) use shape::Shape;
+pub(crate) use union::union;

@@ -1,0 +1,8 @@
+//! From the bytes of a file to UTF-8 text.
+
+pub(crate) mod encoding;
+mod inflate;
+pub(crate) mod lines;
+pub(crate) mod search;
+
+pub(crate) use inflate::Inflater;
