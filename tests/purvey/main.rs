@@ -5,5 +5,6 @@
 mod checks;
 mod datasets;
 mod fixtures;
+mod formats;
 mod records;
 mod sql;

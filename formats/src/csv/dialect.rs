@@ -91,6 +91,11 @@ impl Record {
         self.cells.iter().filter(|cell| !cell.is_empty())
     }
 
+    /// Files that were joined have a header each, and perhaps a byte-order mark.
+    fn repeats(&self, names: &[String]) -> bool {
+        self.cells.iter().map(|cell| cell.trim_start_matches('\u{feff}')).eq(names)
+    }
+
     fn is_remark(&self) -> bool {
         self.cells[0].starts_with('#') || self.cells[0].starts_with("//")
     }
@@ -201,8 +206,10 @@ impl Trial {
 
     /// Whether record `at` has words above a column of numbers, dates or booleans.
     fn stands_out(&self, at: usize) -> bool {
-        self.records[at].cells.iter().enumerate().any(|(column, name)| {
-            let below = self.records[at + 1..].iter().filter_map(|record| record.cells.get(column));
+        let names = &self.records[at].cells;
+        let rows = self.records[at + 1..].iter().filter(|row| !row.repeats(names));
+        names.iter().enumerate().any(|(column, name)| {
+            let below = rows.clone().filter_map(|row| row.cells.get(column));
             let (typed, words): (Vec<_>, Vec<_>) =
                 below.filter(|it| is_value(it)).partition(|it| is_typed(it));
             is_value(name) && !is_typed(name) && typed.len() > 2 * words.len()

@@ -2,7 +2,7 @@
 
 use super::cursor::Cursor;
 use crate::JsonLayout;
-use crate::flaw::Flawed;
+use crate::flaw::{Flaw, Flawed};
 use crate::input::{lines, search};
 
 const EXAMINED_RECORDS: usize = 100;
@@ -130,7 +130,7 @@ impl Framer {
         } else if cursor.text[start] != b'{' {
             let end = self.end(cursor.text, start, true).unwrap_or(cursor.at);
             if cursor.text.get(cursor.at..end).is_some_and(|rest| !rest.trim_ascii().is_empty()) {
-                return Err(cursor.expected("a comma"));
+                return Err(Flaw::new("is not valid JSON: expected a comma after a value"));
             }
         }
         Ok(())

@@ -66,13 +66,13 @@ impl Table for Rows {
             cursor.at = start;
             let mut outcome =
                 self.read(&mut cursor).and_then(|()| self.framer.close(&mut cursor, start));
-            let stop = cursor.at;
-            if let Err(flaw) = &mut outcome {
+            let mut stop = cursor.at;
+            if outcome.is_err() {
                 cursor.at = self.framer.end(text, start, true).unwrap_or(text.len());
-                // A record that is cut short says nothing against a guess.
-                if flaw.is_unforeseen {
-                    let mut again = Cursor::new(text, start, self.framer.spans_lines());
-                    outcome = again.skip(0).and(outcome);
+                // Broken syntax is the better reason: half a record says nothing against a guess.
+                let mut alone = Cursor::new(&text[..cursor.at], start, self.framer.spans_lines());
+                if let Err(flaw) = alone.skip(0) {
+                    (outcome, stop) = (Err(flaw), alone.at);
                 }
             }
             let record = start..cursor.at;
