@@ -20,4 +20,4 @@ pub use purvey_pipeline::{self as pipeline, Plan};
 pub use purvey_sql::{Parameter, Sql, SqlDataset, SqlSupplier};
 #[doc(hidden)]
 pub use purvey_storage as storage;
-pub use purvey_suppliers::Inline;
+pub use purvey_suppliers::{FileOrder, Files, FilesOptions, Inline};

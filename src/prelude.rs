@@ -1,7 +1,7 @@
 //! What most programs need: `use purvey::prelude::*;`.
 
 pub use crate::{
-    Both, BoxSupplier, Consumer, Dataset, Inline, JoinKind, PullDataset, PullSupplier, Result, Row,
-    SaveMode, Session, Sql, SqlDataset, SqlSupplier, Supplier, Supplier1, Supplier2, Supplier3,
-    Supplier4, SupplierExt, SupplierN, Transformation, TransformationExt, WriteFiles,
+    Both, BoxSupplier, Consumer, Dataset, Files, Inline, JoinKind, PullDataset, PullSupplier,
+    Result, Row, SaveMode, Session, Sql, SqlDataset, SqlSupplier, Supplier, Supplier1, Supplier2,
+    Supplier3, Supplier4, SupplierExt, SupplierN, Transformation, TransformationExt, WriteFiles,
 };

@@ -1,0 +1,212 @@
+//! The options as data.
+
+use std::fmt;
+use std::sync::LazyLock;
+
+use purvey_core::{Error, Result};
+use purvey_formats::{BadRows, Format, ReadOptions};
+use purvey_storage::redact;
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{self, DeserializeSeed, IntoDeserializer, MapAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize};
+
+/// Everything that a [`Files`](super::Files) can be told. Each field is described at the method of
+/// its name there.
+///
+/// It deserializes from one flat map, which holds the keys of `read` too. An unknown key is an
+/// error.
+#[derive(Clone, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct FilesOptions {
+    /// A file, a folder or a glob, as a local path or a URL.
+    pub path: String,
+    /// The format, if the names are not to say it.
+    pub format: Option<Format>,
+    /// The declared columns.
+    pub schema: Option<String>,
+    /// Whether folders named `key=value` become columns.
+    pub partitions: bool,
+    /// The name of a column with the path of each row's file.
+    pub file_column: Option<String>,
+    /// Files to leave out.
+    pub exclude: Vec<String>,
+    /// The folder that bad rows are written to.
+    pub rejects: Option<String>,
+    /// Whether the files are a stream.
+    pub stream: bool,
+    /// The most files of one epoch.
+    pub max_files: Option<usize>,
+    /// About the most data of one epoch.
+    pub max_bytes: Option<u64>,
+    /// The order of a stream's files.
+    pub order: Option<FileOrder>,
+    /// How the contents of a file are read.
+    #[serde(flatten)]
+    pub read: ReadOptions,
+}
+
+/// The order in which a stream takes the files that wait.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum FileOrder {
+    /// Oldest first, and then by name.
+    #[default]
+    Modified,
+    /// By name, with numbers in their natural order: `f2` before `f10`.
+    Name,
+}
+
+const OWN_KEYS: [&str; 11] = [
+    "path",
+    "format",
+    "schema",
+    "partitions",
+    "file_column",
+    "exclude",
+    "rejects",
+    "stream",
+    "max_files",
+    "max_bytes",
+    "order",
+];
+
+static KEYS: LazyLock<Vec<&str>> = LazyLock::new(|| [&OWN_KEYS, ReadOptions::KEYS].concat());
+
+impl FilesOptions {
+    /// The default options for `path`.
+    pub fn new(path: impl Into<String>) -> Self {
+        Self {
+            path: path.into(),
+            format: None,
+            schema: None,
+            partitions: true,
+            file_column: None,
+            exclude: Vec::new(),
+            rejects: None,
+            stream: false,
+            max_files: None,
+            max_bytes: None,
+            order: None,
+            read: ReadOptions::default(),
+        }
+    }
+
+    pub(super) fn check(&self) -> Result<()> {
+        let of_streams = [
+            ("max_files", self.max_files.map(|files| files > 0)),
+            ("max_bytes", self.max_bytes.map(|bytes| bytes > 0)),
+            ("order", self.order.map(|_| true)),
+        ];
+        for (key, is_valid) in of_streams {
+            match is_valid {
+                Some(_) if !self.stream => {
+                    return Err(Error::setting(key, "applies only to a stream; set `stream`"));
+                }
+                Some(false) => return Err(Error::setting(key, "must be at least 1")),
+                _ => {}
+            }
+        }
+        self.format.map_or(Ok(()), |format| self.read_options(format).map(drop))
+    }
+
+    /// The options for reading a file of `format` that another tool wrote.
+    pub(super) fn read_options(&self, format: Format) -> Result<ReadOptions> {
+        let mut read = self.read.clone();
+        if self.rejects.is_some() {
+            read.bad_rows = BadRows::Skip;
+        }
+        if format == Format::Parquet && read.bad_rows != BadRows::Fail {
+            let key = if self.rejects.is_some() { "rejects" } else { "bad_rows" };
+            let message = "does not apply to parquet; read the column with its own type, and \
+                           filter out the values that do not fit";
+            return Err(Error::setting(key, message));
+        }
+        read.check(format)?;
+        Ok(read)
+    }
+}
+
+impl fmt::Debug for FilesOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("FilesOptions")
+            .field("path", &redact(&self.path))
+            .field("format", &self.format)
+            .field("schema", &self.schema)
+            .field("stream", &self.stream)
+            .finish_non_exhaustive()
+    }
+}
+
+/// `#[serde(flatten)]` would accept unknown keys, and lose the places of errors.
+impl<'de> Deserialize<'de> for FilesOptions {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(OptionsVisitor)
+    }
+}
+
+struct OptionsVisitor;
+
+impl<'de> Visitor<'de> for OptionsVisitor {
+    type Value = FilesOptions;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the options of files")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<FilesOptions, A::Error> {
+        let mut sieve = Sieve { map, path: None, own: FilesOptions::new("") };
+        let read = ReadOptions::deserialize(MapAccessDeserializer::new(&mut sieve))?;
+        let path = sieve.path.ok_or_else(|| de::Error::missing_field("path"))?;
+        Ok(FilesOptions { path, read, ..sieve.own })
+    }
+}
+
+/// Keeps the entries that are our own, and lets those of `ReadOptions` through.
+struct Sieve<A> {
+    map: A,
+    path: Option<String>,
+    own: FilesOptions,
+}
+
+impl<'de, A: MapAccess<'de>> MapAccess<'de> for Sieve<A> {
+    type Error = A::Error;
+
+    fn next_key_seed<K: DeserializeSeed<'de>>(
+        &mut self,
+        seed: K,
+    ) -> Result<Option<K::Value>, A::Error> {
+        let Self { map, path, own } = self;
+        while let Some(Key(key)) = map.next_key()? {
+            match key {
+                "path" => *path = Some(map.next_value()?),
+                "format" => own.format = map.next_value()?,
+                "schema" => own.schema = map.next_value()?,
+                "partitions" => own.partitions = map.next_value()?,
+                "file_column" => own.file_column = map.next_value()?,
+                "exclude" => own.exclude = map.next_value()?,
+                "rejects" => own.rejects = map.next_value()?,
+                "stream" => own.stream = map.next_value()?,
+                "max_files" => own.max_files = map.next_value()?,
+                "max_bytes" => own.max_bytes = map.next_value()?,
+                "order" => own.order = map.next_value()?,
+                _ => return seed.deserialize(key.into_deserializer()).map(Some),
+            }
+        }
+        Ok(None)
+    }
+
+    fn next_value_seed<V: DeserializeSeed<'de>>(&mut self, seed: V) -> Result<V::Value, A::Error> {
+        self.map.next_value_seed(seed)
+    }
+}
+
+struct Key(&'static str);
+
+impl<'de> Deserialize<'de> for Key {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let key = String::deserialize(deserializer)?;
+        let known = KEYS.iter().find(|known| **known == key);
+        known.map(|known| Self(known)).ok_or_else(|| de::Error::unknown_field(&key, &KEYS))
+    }
+}

@@ -1,0 +1,49 @@
+//! Writing bad rows where they can be looked at and mended.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use purvey_core::{Error, Result, Session};
+use purvey_formats::{BadRow, Encoder, Format, WriteOptions};
+use purvey_storage::{Address, Listing, Location, PathKind};
+
+use super::FilesOptions;
+use super::file::OpenFile;
+
+/// Of the data file's name, in that of its rejects. With the rest it stays under a disk's 255 bytes.
+const NAME_CHARACTERS: usize = 48;
+
+/// The folder that the options name, unless its files would be read as data.
+pub(super) fn folder(
+    session: &Session,
+    options: &FilesOptions,
+    listing: &Listing,
+) -> Result<Option<Address>> {
+    let Some(path) = &options.rejects else { return Ok(None) };
+    let folder = Location::resolve(session, path)?;
+    let is_hidden = |inner: &str| inner.split('/').any(|name| name.starts_with(['_', '.']));
+    if !matches!(listing.kind, PathKind::Glob)
+        && listing.base.path_to(&folder).is_some_and(|inner| !is_hidden(inner))
+    {
+        let message = format!(
+            "{folder} is inside {}, which is read; put it elsewhere, or start its name with `_`",
+            listing.base
+        );
+        return Err(Error::setting("rejects", message));
+    }
+    Ok(Some(folder.address()))
+}
+
+/// Writes some bad rows of `file` as one file of JSON lines.
+///
+/// The name follows from the rows, so that reading the same file again adds nothing.
+pub(super) async fn write(folder: &Location, file: &OpenFile, rows: &[BadRow]) -> Result<()> {
+    let mut encoder = Encoder::new(Format::Json, BadRow::schema(), &WriteOptions::default())?;
+    let lines = [encoder.write(&BadRow::to_batch(rows)?)?, encoder.finish()?].concat();
+
+    let mut hasher = DefaultHasher::new();
+    (file.listed.modified, &lines).hash(&mut hasher);
+    let source = file.location.name().trim_start_matches(['_', '.', '~']);
+    let source: String = source.chars().take(NAME_CHARACTERS).collect();
+    let line = rows.first().and_then(|row| row.line).unwrap_or_default();
+    folder.child(&format!("{source}-{line}-{:016x}.jsonl", hasher.finish()))?.put(lines).await
+}
