@@ -6,5 +6,6 @@ mod checks;
 mod datasets;
 mod fixtures;
 mod formats;
+mod plans;
 mod records;
 mod sql;

@@ -115,7 +115,7 @@ impl Section {
         let inner =
             |(name, value): (String, Value)| Some((name.clone(), outer.inner(&name, value)?));
         let sections = entries.filter_map(inner).collect();
-        self.add(outer.finish());
+        self.absorb(outer);
         sections
     }
 
@@ -145,6 +145,12 @@ impl Section {
             self.note(wrong);
             removed?;
         }
+    }
+
+    /// Takes over the faults of a section that was inside this one.
+    pub fn absorb(&mut self, inner: Self) {
+        self.is_broken |= inner.is_broken;
+        self.add(inner.finish());
     }
 
     /// Drops the keys that are left, as nothing is known of what they should be.
