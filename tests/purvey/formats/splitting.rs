@@ -170,7 +170,7 @@ fn arbitrary_bytes_cause_no_panic() {
 fn a_damaged_arrow_file_causes_no_panic() {
     let random = &mut StdRng::seed_from_u64(7);
     let sample =
-        [batch(random, &Arc::new(schema::parse("n tinyint, s array<string>").unwrap()), 4)];
+        [batch(random, &Arc::new(schema::parse("n tinyint, s array<string>, m map<string, decimal>, t struct<a: timestamp, b: time>").unwrap()), 4)];
     for compression in ["none", "zstd"] {
         let clean =
             encode(Format::Arrow, &sample, &write_options(json!({ "compression": compression })))
@@ -178,7 +178,10 @@ fn a_damaged_arrow_file_causes_no_panic() {
         let is_refused = |&at: &usize| {
             let mut bytes = clean.clone();
             bytes[at] ^= random.random_range(1..=255);
-            Reader::new(Format::Arrow).decode(&bytes).is_err()
+            let refusal = Reader::new(Format::Arrow).decode(&bytes).err().map(|it| it.to_string());
+            let was_caught = refusal.as_ref().is_some_and(|it| it.contains("contradicts itself"));
+            assert!(!was_caught, "Arrow panicked on byte {at}");
+            refusal.is_some()
         };
         assert!((0..clean.len()).filter(is_refused).count() > 100);
     }

@@ -1,5 +1,7 @@
 //! Arrow IPC, message by message. A file is a stream between a magic word and a footer.
 
+mod check;
+
 use std::collections::HashMap;
 use std::fmt::Display;
 use std::ops::Range;
@@ -8,7 +10,7 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, RecordBatch};
 use datafusion::arrow::buffer::Buffer;
-use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::arrow::datatypes::{DataType, Schema, SchemaRef};
 use datafusion::arrow::error::ArrowError;
 use datafusion::arrow::ipc::convert::fb_to_schema;
 use datafusion::arrow::ipc::reader::{read_dictionary, read_record_batch};
@@ -22,9 +24,6 @@ use crate::input::Inflater;
 
 const MAGIC: &[u8] = b"ARROW1";
 const CONTINUATION: &[u8] = &[0xff; 4];
-
-/// Arrow sets memory aside for a buffer's stated size before it decompresses it.
-const LARGEST_BUFFER_BYTES: i64 = 1 << 31;
 
 pub(super) struct ArrowBlock {
     file: Arc<ArrowFile>,
@@ -52,7 +51,8 @@ impl ArrowBlock {
     pub(super) fn decode(&self) -> Result<RecordBatch> {
         let (file, body) = (&self.file, &self.message.body);
         let batch = self.message.read(&file.name, |message| {
-            let batch = checked(message.header_as_record_batch(), body)?;
+            let types = file.schema.fields().iter().map(|field| field.data_type());
+            let batch = checked(message.header_as_record_batch(), body, types)?;
             let (schema, columns) = (Arc::clone(&file.schema), Some(file.binder.columns()));
             read_record_batch(body, batch, schema, &self.dictionaries, columns, &message.version())
         })?;
@@ -61,7 +61,7 @@ impl ArrowBlock {
 }
 
 impl Message {
-    /// Arrow's reader panics on some kinds of damage.
+    /// Damage that the checks miss may still trip an assertion in Arrow's reader.
     fn read<T>(
         &self,
         file: &str,
@@ -129,7 +129,8 @@ impl ArrowSplitter {
             };
             let is_batch = message.read(&self.name, |metadata| {
                 if let Some(dictionary) = metadata.header_as_dictionary_batch() {
-                    checked(dictionary.data(), &message.body)?;
+                    let values = values_of(&file.schema, dictionary.id());
+                    checked(dictionary.data(), &message.body, values.into_iter())?;
                     let known = &mut self.dictionaries;
                     read_dictionary(
                         &message.body,
@@ -151,8 +152,7 @@ impl ArrowSplitter {
 
     fn schema_in(&self, message: &Message) -> Result<SchemaRef> {
         message.read(&self.name, |message| {
-            let schema = message.header_as_schema().filter(|schema| schema.fields().is_some());
-            let schema = schema.filter(|schema| schema.endianness().equals_to_target_endianness());
+            let schema = message.header_as_schema().filter(check::is_sound_schema);
             Ok(Arc::new(fb_to_schema(schema.ok_or_else(|| invalid("it has no usable schema"))?)))
         })
     }
@@ -221,21 +221,20 @@ impl ArrowSplitter {
     }
 }
 
-/// Refuses a batch whose buffers are not where it says, or are of no believable size.
-fn checked<'a>(
+fn checked<'a, 'b>(
     batch: Option<ipc::RecordBatch<'a>>,
     body: &[u8],
+    columns: impl Iterator<Item = &'b DataType>,
 ) -> Result<ipc::RecordBatch<'a>, ArrowError> {
-    let batch = batch.ok_or_else(|| invalid("a message is not a batch"))?;
-    let is_sound = |buffer: &ipc::Buffer| {
-        let start = usize::try_from(buffer.offset()).ok()?;
-        let bytes = body.get(start..)?.get(..usize::try_from(buffer.length()).ok()?)?;
-        let stated = batch.compression().and(bytes.first_chunk()).map(|it| i64::from_le_bytes(*it));
-        Some(stated.is_none_or(|size| size < LARGEST_BUFFER_BYTES))
-    };
-    let is_sound = (0..LARGEST_BUFFER_BYTES).contains(&batch.length())
-        && batch.buffers().into_iter().flatten().all(|buffer| is_sound(buffer) == Some(true));
-    if is_sound { Ok(batch) } else { Err(invalid("a buffer lies outside its message")) }
+    let batch = batch.filter(|batch| check::is_sound_batch(batch, body, columns));
+    batch.ok_or_else(|| invalid("a batch does not fit its buffers"))
+}
+
+/// The type of the values in the dictionary `id`.
+fn values_of(schema: &Schema, id: i64) -> Option<&DataType> {
+    #[expect(deprecated, reason = "Arrow's own reader finds a dictionary's column in this way")]
+    let field = *schema.fields_with_dict_id(id).first()?;
+    if let DataType::Dictionary(_, values) = field.data_type() { Some(values) } else { None }
 }
 
 fn invalid(reason: &str) -> ArrowError {
