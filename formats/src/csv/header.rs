@@ -82,7 +82,11 @@ impl Header {
 
     /// Finds the cell of each column of `table`.
     pub(crate) fn bind(mut self, file: &str, table: &Fields) -> Result<Self> {
-        let found = self.names.iter().map(String::as_str).collect_vec();
+        let mut found = self.names.iter().map(String::as_str).collect_vec();
+        // A column that was written with no name is wanted under none.
+        if let Some((&at, _)) = self.unnamed.first().zip(table.find("")) {
+            found[at] = "";
+        }
         let is_empty_file = found.is_empty();
         self.sources =
             if is_empty_file { vec![None; table.len()] } else { names::bind(file, table, &found)? };

@@ -9,7 +9,7 @@ use crate::value::Rules;
 use crate::{Compression, Format};
 
 /// Arrow counts the text of a batch in 31 bits.
-const LARGEST_RECORD_BYTES: usize = 1 << 30;
+pub(super) const LARGEST_RECORD_BYTES: usize = 1 << 30;
 
 /// How to read. What is left as `None` is guessed, or has its usual value under `strict`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]

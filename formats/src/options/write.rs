@@ -3,6 +3,7 @@
 use purvey_core::{Error, Result};
 use serde::{Deserialize, Serialize};
 
+use super::read::LARGEST_RECORD_BYTES;
 use super::{character, check_punctuation, refuse_unless};
 use crate::format::delimiter_of_path;
 use crate::{Compression, Format, ReadOptions};
@@ -48,7 +49,11 @@ impl WriteOptions {
 
     /// The options under which, given the schema, what was written reads back the same.
     pub fn read_options(&self, format: Format) -> ReadOptions {
-        let strict = ReadOptions { strict: true, ..ReadOptions::default() };
+        let strict = ReadOptions {
+            strict: true,
+            max_record_bytes: Some(LARGEST_RECORD_BYTES),
+            ..ReadOptions::default()
+        };
         match format {
             Format::Csv => ReadOptions {
                 delimiter: Some(self.delimiter.unwrap_or(',')),

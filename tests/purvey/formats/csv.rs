@@ -60,6 +60,7 @@ fn quotes_keep_what_is_inside_them() {
 #[test]
 fn blank_and_repeated_names_become_distinct() {
     assert_eq!(csv().table("a,a,,a_2,A,a\n1,2,3,4,5,6\n")[0], "a|a_3|column_3|a_2|A|a_4");
+    assert_eq!(csv().schema("a int, \"\" int").rows("\"\",a\n1,2\n"), ["2|1"]);
 }
 
 #[test]

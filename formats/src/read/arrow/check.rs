@@ -81,7 +81,9 @@ pub(super) fn is_sound_batch<'a>(
         sizes: &mut batch.buffers().into_iter().flatten().map_while(size_of),
         counts: &mut batch.variadicBufferCounts().into_iter().flatten(),
     };
-    size(batch.length()).is_some() && columns.all(|column| parts.take(column).is_some())
+    size(batch.length()).is_some()
+        && columns.all(|column| parts.take(column).is_some())
+        && parts.counts.next().is_none()
 }
 
 fn size(stated: i64) -> Option<usize> {
