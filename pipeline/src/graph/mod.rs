@@ -69,7 +69,6 @@ impl Body {
 
 /// What a stage reads or writes outside the process.
 #[derive(Clone)]
-#[expect(dead_code, reason = "no type reads files yet")]
 pub(crate) enum Store {
     /// Files that are read, and what makes the stage's columns from those that were written.
     Read { path: String, columns: Step },

@@ -2,6 +2,7 @@
 
 mod inline;
 mod print;
+mod read;
 mod sql;
 mod write;
 
@@ -118,6 +119,7 @@ impl WatermarkKeys {
 impl Types {
     pub fn built_in() -> Self {
         let mut types = Self::default();
+        types.supplier("files", read::supplier);
         types.supplier("inline", inline::supplier);
         types.supplier("sql", sql::supplier);
         types.supplier("union", sql::union);
