@@ -24,6 +24,7 @@ pub trait AnySource: Any + Send + Sync {
     fn is_finite(&self) -> bool;
     fn event_times(&self) -> Vec<String>;
     fn output_mode(&self) -> OutputMode;
+    fn keys(&self) -> Vec<String>;
     fn is_same(&self, other: &dyn AnySource) -> bool;
     async fn open(&self, context: ReadContext, at: Option<&Json>) -> Result<Box<dyn AnyReader>>;
 }
@@ -64,6 +65,10 @@ impl<S: StreamSource> AnySource for Erased<S> {
 
     fn output_mode(&self) -> OutputMode {
         self.0.output_mode()
+    }
+
+    fn keys(&self) -> Vec<String> {
+        self.0.keys()
     }
 
     fn is_same(&self, other: &dyn AnySource) -> bool {

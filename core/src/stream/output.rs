@@ -60,6 +60,8 @@ pub struct StreamInfo {
     pub next_epoch: u64,
     /// The columns that are event times, and so have a watermark in [`Epoch::watermarks`].
     pub event_times: Vec<String>,
+    /// The columns that are the same in all rows for one group, in [`OutputMode::Update`].
+    pub keys: Vec<String>,
     /// Whether the stream is sure to end by itself.
     pub is_finite: bool,
 }
@@ -80,6 +82,7 @@ impl StreamInfo {
             output_mode,
             next_epoch,
             event_times: Vec::new(),
+            keys: Vec::new(),
             is_finite: false,
         }
     }

@@ -59,6 +59,12 @@ pub trait StreamSource: Send + Sync + 'static {
         OutputMode::Append
     }
 
+    /// In [`OutputMode::Update`], the columns that are the same in all rows for one group. Only
+    /// these can be filtered on.
+    fn keys(&self) -> Vec<String> {
+        Vec::new()
+    }
+
     /// Whether `other` gives the same rows, so that a plan which holds both reads only one.
     /// One dataset that is used twice is read once in any case.
     fn is_same(&self, _other: &Self) -> bool {

@@ -80,6 +80,16 @@ impl Location {
         Self::on(session.store(&address.store)?, &address)
     }
 
+    /// The location whose [`url`](Self::url) this is.
+    pub fn from_url(session: &Session, url: &Url) -> Result<Self> {
+        match (url.scheme(), Path::from_url_path(url.path())) {
+            ("file", _) | (_, Err(_)) => Self::resolve(session, url.as_str()),
+            (_, Ok(path)) => {
+                Self::resolve(session, &format!("{}/{path}", &url[..url::Position::BeforePath]))
+            }
+        }
+    }
+
     /// The location of an address that came in a plan.
     pub fn at(runtime: &RuntimeEnv, address: &Address) -> Result<Self> {
         Self::on(runtime.object_store_registry.get_store(&address.store)?, address)
