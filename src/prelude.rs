@@ -5,3 +5,4 @@ pub use crate::{
     Result, Row, SaveMode, Session, Sql, SqlDataset, SqlSupplier, Supplier, Supplier1, Supplier2,
     Supplier3, Supplier4, SupplierExt, SupplierN, Transformation, TransformationExt, WriteFiles,
 };
+pub use crate::{Feed, OutputMode, Rate, Streaming, Trigger};

@@ -9,6 +9,7 @@ mod files;
 mod print;
 mod pull;
 mod show;
+mod streaming;
 #[doc(hidden)]
 pub mod table;
 
@@ -20,3 +21,4 @@ pub use print::{Print, Printer};
 pub use pull::{PullDataset, PullSupplier, Records};
 pub use purvey_storage::write::SaveMode;
 pub use show::Show;
+pub use streaming::Streaming;

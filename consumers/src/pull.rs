@@ -66,12 +66,15 @@ impl<T: 'static> PullDataset<T> for Dataset<T> {
 }
 
 fn untyped_batches(dataset: Dataset) -> Batches {
+    if dataset.is_streaming() {
+        return purvey_streaming::batches(dataset);
+    }
     async move { dataset.get_session().execute(dataset.plan()).await }.try_flatten_stream().boxed()
 }
 
 /// Refuses to wait for the end of a stream that has none.
 pub(crate) fn refuse_endless(dataset: &Dataset, consumer: &str) -> Result<()> {
-    if dataset.is_streaming() {
+    if dataset.is_streaming() && !purvey_streaming::is_finite(dataset.plan()) {
         return Err(Error::unstreamable(
             format!("`{consumer}` would wait for ever, because the stream has no end"),
             "end it with `limit`, take rows as they come with `records`, \

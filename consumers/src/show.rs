@@ -9,6 +9,7 @@ use futures::TryStreamExt;
 use purvey_core::{Consumer, Dataset, Result};
 
 use crate::PullDataset;
+use crate::pull::refuse_endless;
 use crate::table::Table;
 
 /// Prints the first rows as a table on standard output, and says what it left out.
@@ -41,6 +42,7 @@ impl Show {
     }
 
     async fn render_rows(&self, dataset: Dataset) -> Result<String> {
+        refuse_endless(&dataset, "show")?;
         let (schema, is_epoch) = (dataset.schema(), dataset.epoch().is_some());
         // One more than is shown tells whether there are more.
         let batches: Vec<RecordBatch> =

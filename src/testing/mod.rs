@@ -2,7 +2,9 @@
 
 mod compare;
 mod spy;
+mod stream;
 mod value;
 
 pub use compare::{Compare, Mismatch, assert_rows, assert_rows_in_any_order};
 pub use spy::Spy;
+pub use stream::{Law, Stepper, TestStream, check_source};

@@ -2,8 +2,12 @@
 //!
 //! Constructing one touches nothing. Use them through the `purvey` crate.
 
+mod feed;
 mod files;
 mod inline;
+mod rate;
 
+pub use feed::Feed;
 pub use files::{FileOrder, Files, FilesOptions, files_seen};
 pub use inline::Inline;
+pub use rate::Rate;
