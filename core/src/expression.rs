@@ -5,13 +5,14 @@ use std::ops::ControlFlow;
 use datafusion::arrow::datatypes::{DataType, Fields};
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Column, DFSchema};
+use datafusion::logical_expr::utils::find_aggregate_exprs;
 use datafusion::logical_expr::{Expr, SortExpr};
 use datafusion::sql::sqlparser::ast::{self, ExprWithAlias, Ident, visit_expressions_mut};
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::Token;
 
 use crate::plan::expression_depth;
-use crate::{Result, Sealed, Session, names, syntax};
+use crate::{Error, Result, Sealed, Session, names, syntax};
 
 /// A value computed from a row: SQL text such as `"price * qty as total"`, or a DataFusion [`Expr`].
 ///
@@ -70,6 +71,23 @@ impl Expression {
                 (expr, None) => expr.unalias().alias(text.trim()),
             })
         })
+    }
+
+    /// Like [`resolve`](Self::resolve), for a step that takes one row at a time.
+    pub(crate) fn resolve_per_row(&self, session: &Session, schema: &DFSchema) -> Result<Expr> {
+        let expr = self.resolve(session, schema)?;
+        refuse_aggregates(&expr)?;
+        Ok(expr)
+    }
+}
+
+fn refuse_aggregates(expr: &Expr) -> Result<()> {
+    match find_aggregate_exprs([expr]).first() {
+        Some(found) => Err(Error::plan(format!(
+            "`{}` makes one value of many rows; compute it with `aggregate`",
+            found.human_display()
+        ))),
+        None => Ok(()),
     }
 }
 

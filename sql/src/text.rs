@@ -10,6 +10,8 @@ use purvey_core::{Error, Result, syntax};
 /// How much of a long line is shown on either side of the place.
 const CONTEXT: usize = 60;
 
+const PLACE: &str = " of the query:\n";
+
 pub(crate) const ONLY_QUERIES: &str =
     "only a query (`select`, `with` or `values`) can be run; to write its rows, use a consumer";
 
@@ -59,8 +61,15 @@ impl Text<'_> {
         });
         match located {
             Some((message, start)) => self.error(Span::new(start, start), message),
+            None if message.ends_with("found: EOF") => self.error(self.end(), message),
             None => error,
         }
+    }
+
+    fn end(self) -> Span {
+        let (before, last) = self.0.trim_end().lines().enumerate().last().unwrap_or_default();
+        let end = Location::new(before as u64 + 1, last.chars().count() as u64 + 1);
+        Span::new(end, end)
     }
 
     /// One of DataFusion's errors, with its place if it knows one.
@@ -72,10 +81,10 @@ impl Text<'_> {
         self.locate(span.unwrap_or(Span::empty()), error.into())
     }
 
-    /// Adds the place to an error about the query.
+    /// Adds the place to an error about the query, unless it has one.
     pub fn locate(self, span: Span, error: Error) -> Error {
         match error {
-            Error::Plan { message } => self.error(span, message),
+            Error::Plan { message } if !message.contains(PLACE) => self.error(span, message),
             other => other,
         }
     }
@@ -85,7 +94,7 @@ impl Text<'_> {
         let mut message = message.into();
         let Location { line, column } = span.start;
         if let Some(excerpt) = self.excerpt(span) {
-            message += &format!("\n  at line {line}, column {column} of the query:\n{excerpt}");
+            message += &format!("\n  at line {line}, column {column}{PLACE}{excerpt}");
         }
         Error::plan(message)
     }

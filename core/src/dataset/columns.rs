@@ -52,7 +52,8 @@ impl Dataset {
         }
         let session = self.session.clone();
         self.step(|input| {
-            let columns = columns.iter().map(|column| column.resolve(&session, input.schema()));
+            let columns =
+                columns.iter().map(|column| column.resolve_per_row(&session, input.schema()));
             let columns = columns.try_collect()?;
             project(input, columns)
         })
@@ -61,7 +62,7 @@ impl Dataset {
     fn set_column(self, name: &str, value: &Expression) -> Result<Self> {
         let session = self.session.clone();
         self.step(|input| {
-            let value = value.resolve(&session, input.schema())?.unalias().alias(name);
+            let value = value.resolve_per_row(&session, input.schema())?.unalias().alias(name);
             let mut columns = all_columns(input.plan());
             let known = input.schema().fields().iter().map(|field| field.name().as_str());
             match names::matches(name, known)[..] {

@@ -102,7 +102,7 @@ impl Dataset {
         let session = self.session.clone();
         self.with_sides(right, |left, right| {
             let condition: Expr =
-                condition.resolve(&session, &left.schema().join(right.schema())?)?;
+                condition.resolve_per_row(&session, &left.schema().join(right.schema())?)?;
             Ok(LogicalPlanBuilder::from(left).join_on(
                 right,
                 kind.join_type(),

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::DataType;
-use datafusion::logical_expr::utils::find_aggregate_exprs;
+use datafusion::logical_expr::utils::{find_aggregate_exprs, find_window_exprs};
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, LogicalPlanBuilder, Union};
 use itertools::Itertools;
 
@@ -78,7 +78,11 @@ impl Dataset {
     fn filter_by(self, condition: &Expression) -> Result<Self> {
         let session = self.session.clone();
         self.step(|input| {
-            let condition = condition.resolve(&session, input.schema())?.unalias();
+            let condition = condition.resolve_per_row(&session, input.schema())?.unalias();
+            if !find_window_exprs([&condition]).is_empty() {
+                let remedy = "add it as a column with `with_column`, and filter on that";
+                return Err(Error::plan(format!("a filter cannot hold a window function; {remedy}")));
+            }
             match condition.get_type(input.schema())? {
                 DataType::Boolean | DataType::Null => Ok(input.filter(condition)?),
                 other => Err(Error::plan(format!(
@@ -103,8 +107,9 @@ impl Dataset {
     fn distinct_by(self, keys: &[Expression]) -> Result<Self> {
         let session = self.session.clone();
         self.step(|input| {
-            let keys =
-                keys.iter().map(|key| key.resolve(&session, input.schema()).map(Expr::unalias));
+            let keys = keys
+                .iter()
+                .map(|key| key.resolve_per_row(&session, input.schema()).map(Expr::unalias));
             let (keys, columns) = (keys.try_collect()?, all_columns(input.plan()));
             Ok(input.distinct_on(keys, columns, None)?)
         })

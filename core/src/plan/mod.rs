@@ -13,6 +13,7 @@ mod node;
 mod pass_through;
 mod planner;
 mod required;
+pub(crate) mod rules;
 pub mod stack;
 mod tally;
 mod watermark;

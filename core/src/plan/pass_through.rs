@@ -34,6 +34,11 @@ pub trait Pass: Debug + Display + Send + Sync {
         false
     }
 
+    /// Whether a filter from above may move below.
+    fn lets_filters_through(&self) -> bool {
+        true
+    }
+
     /// Makes the stream of one partition.
     fn execute(&self, start: Start<'_>) -> crate::Result<SendableRecordBatchStream>;
 }
@@ -143,7 +148,10 @@ impl ExecutionPlan for PassThroughExec {
         filters: Vec<Arc<dyn PhysicalExpr>>,
         _: &ConfigOptions,
     ) -> Result<FilterDescription> {
-        FilterDescription::from_children(filters, &self.children())
+        match self.pass.lets_filters_through() {
+            true => FilterDescription::from_children(filters, &self.children()),
+            false => Ok(FilterDescription::all_unsupported(&filters, &self.children())),
+        }
     }
 }
 

@@ -9,7 +9,7 @@ use datafusion::prelude::SessionConfig;
 use object_store::ObjectStore;
 
 use super::engine::{Engine, default_config};
-use super::{Session, stores};
+use super::{Session, memory, stores};
 use crate::{Error, Result, Sealed, names};
 
 /// Collects the settings of a [`Session`]. Nothing is checked until [`build`](Self::build).
@@ -92,7 +92,7 @@ impl SessionBuilder {
         let config = self.config()?;
         let mut runtime = RuntimeEnvBuilder::new();
         if let Some(bytes) = self.memory_limit {
-            runtime = runtime.with_memory_limit(bytes, 1.0);
+            runtime = runtime.with_memory_pool(memory::pool(bytes));
         }
         if let Some(folder) = &self.spill_folder {
             std::fs::create_dir_all(folder).map_err(|why| {
@@ -138,9 +138,10 @@ impl SessionBuilder {
                 let hint = names::hint(key, known.iter().map(|entry| entry.key.as_str()));
                 return Err(Error::setting(key, format!("no such setting{hint}")));
             }
-            options
-                .set(key, value)
-                .map_err(|why| Error::setting(key, why.find_root().message()))?;
+            options.set(key, value).map_err(|why| {
+                let why = why.find_root().message().into_owned();
+                Error::setting(key, format!("cannot be `{value}`: {why}"))
+            })?;
         }
         Ok(config)
     }

@@ -12,6 +12,7 @@ use datafusion::prelude::SessionConfig;
 use datafusion::sql::sqlparser::ast;
 
 use crate::checked::CheckOverflow;
+use crate::plan::rules::{FenceLargeExpressions, HoldVolatileFilters, KeepOrder, KeepRepeatsApart};
 use crate::plan::{Lower, Planner};
 use crate::schema::SqlTypes;
 
@@ -54,7 +55,14 @@ fn equip(mut builder: SessionStateBuilder) -> Parts {
     // A state that comes back from one of our own `DataFrame`s is equipped already.
     if !analyzer.rules.iter().any(|rule| rule.name() == CheckOverflow::NAME) {
         analyzer.rules.push(Arc::new(CheckOverflow));
-        builder.optimizer().get_or_insert_with(Optimizer::new).rules.insert(0, Arc::new(Lower));
+        let rules = &mut builder.optimizer().get_or_insert_with(Optimizer::new).rules;
+        for rule in rules.iter_mut().filter(|rule| rule.name() == HoldVolatileFilters::WRAPS) {
+            *rule = Arc::new(HoldVolatileFilters(Arc::clone(rule)));
+        }
+        rules.insert(0, Arc::new(Lower));
+        rules.insert(1, Arc::new(FenceLargeExpressions));
+        rules.insert(2, Arc::new(KeepRepeatsApart));
+        builder.physical_optimizer_rules().get_or_insert_default().push(Arc::new(KeepOrder));
         let planner = Planner::around(builder.query_planner().take());
         *builder.query_planner() = Some(Arc::new(planner));
     }

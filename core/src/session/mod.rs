@@ -4,6 +4,7 @@ mod builder;
 mod counters;
 mod engine;
 mod execute;
+mod memory;
 mod stores;
 
 use std::any::{Any, TypeId};

@@ -4,15 +4,14 @@ use std::ops::ControlFlow;
 
 use datafusion::logical_expr::planner::ContextProvider;
 use datafusion::sql::sqlparser::ast::{
-    AccessExpr, Expr, Function, Ident, OneOrManyWithParens, Query, Value, ValueWithSpan, VisitMut,
-    VisitorMut,
+    AccessExpr, Expr, Function, Ident, Query, Value, ValueWithSpan, VisitMut, VisitorMut,
 };
 use datafusion::sql::sqlparser::tokenizer::Span;
 use itertools::Itertools;
 use purvey_core::{Error, Result, names::hint};
 
 use super::Resolver;
-use super::names::{self, exact, joined, keep_spelling};
+use super::names::{self, joined};
 use super::outputs::Output;
 use super::scope::Reach;
 use crate::plan::bound_value;
@@ -35,9 +34,7 @@ impl Resolver<'_> {
         reach: Reach<'_>,
         aliases: Aliases<'_>,
     ) -> Result<()> {
-        let (lambda_parameters, subqueries, aggregates) = (Vec::new(), 0, 0);
-        let mut walk =
-            Walk { resolver: self, reach, aliases, lambda_parameters, subqueries, aggregates };
+        let mut walk = Walk { resolver: self, reach, aliases, subqueries: 0, aggregates: 0 };
         syntax.visit(&mut walk).break_value().map_or(Ok(()), Err)
     }
 
@@ -60,7 +57,6 @@ struct Walk<'w, 'r> {
     resolver: &'w mut Resolver<'r>,
     reach: Reach<'w>,
     aliases: Aliases<'w>,
-    lambda_parameters: Vec<String>,
     /// How many subqueries are around the walk. They are resolved whole, on the way in.
     subqueries: usize,
     /// How many aggregate and window functions are around the walk.
@@ -89,12 +85,9 @@ impl Walk<'_, '_> {
             let found = names::matches(name, outputs.iter().map(|output| output.name.as_str()));
             Some((outputs[*found.first()?].reference(span), rest))
         };
-        let found = match self.lambda_parameter(path) {
-            parameter @ Some(_) => parameter,
-            None if are_first && path.len() == 1 => {
-                output().map_or_else(column, |it| Ok(Some(it)))?
-            }
-            None => column()?.or_else(output),
+        let found = match output() {
+            first @ Some(_) if are_first && path.len() == 1 => first,
+            last => column()?.or(last),
         };
         let Some((root, fields)) = found else {
             let aliases = outputs.iter().map(|output| output.name.as_str()).collect_vec();
@@ -109,12 +102,6 @@ impl Walk<'_, '_> {
         })
     }
 
-    fn lambda_parameter<'p>(&self, path: &'p [Ident]) -> Option<(Expr, &'p [Ident])> {
-        let (name, rest) = path.split_first()?;
-        let at = *names::matches(name, self.lambda_parameters.iter().map(String::as_str)).last()?;
-        Some((Expr::Identifier(exact(&self.lambda_parameters[at], name.span)), rest))
-    }
-
     fn leave(&mut self, expr: &mut Expr) -> Result<()> {
         match expr {
             Expr::Identifier(name) if !is_variable(name) => {
@@ -127,9 +114,6 @@ impl Walk<'_, '_> {
                 *expr = self.resolver.parameter(name, *span)?;
             }
             Expr::Function(call) => self.aggregates -= usize::from(self.is_aggregate(call)),
-            Expr::Lambda(lambda) => {
-                self.lambda_parameters.truncate(self.lambda_parameters.len() - lambda.params.len());
-            }
             _ => {}
         }
         Ok(())
@@ -156,13 +140,6 @@ impl VisitorMut for Walk<'_, '_> {
         match expr {
             _ if self.subqueries > 0 => {}
             Expr::Function(call) => self.aggregates += usize::from(self.is_aggregate(call)),
-            Expr::Lambda(lambda) => {
-                let parameters = match &mut lambda.params {
-                    OneOrManyWithParens::One(one) => std::slice::from_mut(one).iter_mut(),
-                    OneOrManyWithParens::Many(many) => many.iter_mut(),
-                };
-                self.lambda_parameters.extend(parameters.map(|each| keep_spelling(&mut each.name)));
-            }
             Expr::CompoundFieldAccess { root, access_chain } => part_at_root(root, access_chain),
             _ => {}
         }

@@ -152,7 +152,7 @@ impl Resolver<'_> {
                 span,
                 "`unnest` in `from` cannot read a column; write `select unnest(list) from ...`",
             ),
-            _ => error,
+            _ => self.context.text().locate(span, error),
         })?;
         Ok((name, plan.schema().fields().iter().map(|field| field.name().clone()).collect()))
     }

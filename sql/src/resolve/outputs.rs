@@ -22,18 +22,21 @@ pub(super) struct Output {
     pub name: String,
     /// The table's column that this is, if it goes by that column's name.
     pub column: Option<Column>,
+    /// What to write in place of the name, in a clause where DataFusion would not find that.
+    pub value: Option<Expr>,
 }
 
 impl Output {
     pub fn named(name: String) -> Self {
-        Self { name, column: None }
+        Self { name, column: None, value: None }
     }
 
     /// Syntax that can mean only this output.
     pub fn reference(&self, span: Span) -> Expr {
-        match &self.column {
-            Some(column) => column.reference(span),
-            None => Expr::Identifier(exact(&self.name, span)),
+        match (&self.column, &self.value) {
+            (Some(column), _) => column.reference(span),
+            (None, Some(value)) => value.clone(),
+            (None, None) => Expr::Identifier(exact(&self.name, span)),
         }
     }
 }
@@ -50,7 +53,7 @@ impl Item {
     fn of(column: &Column, span: Span) -> Self {
         Self {
             value: column.reference(span),
-            output: Output { name: column.name.clone(), column: Some(column.clone()) },
+            output: Output { column: Some(column.clone()), ..Output::named(column.name.clone()) },
             longer_name: Some(column.full_name()),
         }
     }

@@ -100,15 +100,29 @@ impl Resolver<'_> {
         keep_parameters_from_being_positions(&mut select.group_by);
         self.expressions(&mut select.group_by, reach, Aliases::Last(&outputs))?;
         self.expressions(&mut select.distribute_by, reach, Aliases::Last(&outputs))?;
-        let in_having = without_group_keys(&outputs, &select.group_by);
-        self.expressions(&mut select.having, reach, Aliases::First(&in_having))?;
-        self.expressions(&mut select.qualify, reach, Aliases::First(&outputs))?;
+        if select.having.is_some() || select.qualify.is_some() {
+            let outputs = written_out(&outputs, &select.projection);
+            let in_having = without_group_keys(&outputs, &select.group_by);
+            self.expressions(&mut select.having, reach, Aliases::First(&in_having))?;
+            self.expressions(&mut select.qualify, reach, Aliases::First(&outputs))?;
+        }
         if let Some(Distinct::On(keys)) = &mut select.distinct {
             self.expressions(keys, reach, Aliases::First(&outputs))?;
         }
         self.expressions(order_by, reach, Aliases::First(&outputs))?;
         Ok(outputs.into_iter().map(|output| output.name).collect())
     }
+}
+
+/// In `HAVING` and `QUALIFY`, DataFusion takes a name for a table's column if there is one.
+fn written_out(outputs: &[Output], projection: &[SelectItem]) -> Vec<Output> {
+    let with_value = |(output, item): (&Output, &SelectItem)| match item {
+        SelectItem::ExprWithAlias { expr, .. } => {
+            Output { value: Some(expr.clone()), ..output.clone() }
+        }
+        _ => output.clone(),
+    };
+    outputs.iter().zip(projection).map(with_value).collect()
 }
 
 /// In `HAVING`, a column that the rows are grouped by wins over an alias of its name.

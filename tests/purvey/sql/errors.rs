@@ -23,8 +23,8 @@ async fn each_kind_of_mistake_has_a_place() {
         ("select * from order", ["did you mean `orders`?", "column 15"]),
         ("select u.nam from users u", ["no column `nam` in `u`; did you mean `Name`?", "column 8"]),
         (
-            "select user.name from users",
-            ["no table `user` here; did you mean `users`?", "column 8"],
+            "select usrs.name from users",
+            ["no table `usrs` here; did you mean `users`?", "column 8"],
         ),
         ("select uper(name) from users", ["upper", "column 8"]),
         ("from generate_serie(1, 2)", ["did you mean `generate_series`?", "column 6"]),
@@ -32,9 +32,9 @@ async fn each_kind_of_mistake_has_a_place() {
         ("select id from orders order id", ["cannot read the SQL", "column"]),
         ("select 'open", ["cannot read the SQL", "column 8"]),
         ("select name * total from users, orders", ["Utf8 * Int64", "column 8"]),
-        ("from users where name * 2 > 1", ["Utf8 * Int64", "column 18"]),
+        ("select 1 from users where name * 2 > 1", ["Utf8 * Int64", "column 27"]),
         ("select id, count(*) from orders group by total", ["GROUP BY", "column 8"]),
-        ("from users where name = \"Zebra\"", ["text goes in single quotes", "column 25"]),
+        ("select 1 from users where name = \"Zebra\"", ["text goes in single quotes", "column 34"]),
     ] {
         assert_says(refusal(query).await, &parts);
     }

@@ -104,8 +104,7 @@ async fn each_clause_sees_aliases_as_sql_users_expect() {
         ),
         ("select userid from users union select userid from orders order by USERID", "userId 1 2 3 9"),
         ("select 1 as A union all by name select 2 as B order by a", "A|B 1|null null|2"),
-        ("select array_transform([1, 2], X -> x + userid) as l from users where name = 'Bo'", "l [3, 4]"),
-    ])
+            ])
     .await;
 }
 

@@ -31,7 +31,7 @@ async fn values_of_each_kind_bind_wherever_a_constant_can_stand() {
         with(vec![1, 3], "select name from users where userid = any($p) order by 1").await,
         "Ann Cy"
     );
-    assert_eq!(with(Vec::<String>::new(), "from users where name = any($p)").await, "");
+    assert_eq!(with(Vec::<String>::new(), "select 1 from users where name = any($p)").await, "");
     assert_eq!(with(None::<f64>, "select coalesce($p, 1.5)").await, "1.5");
     assert_eq!(with("Key", "select named_struct($p, 1)").await, "{Key: 1}");
     assert_eq!(with(NaiveDate::from_ymd_opt(2024, 2, 29), "select $p").await, "2024-02-29");

@@ -63,7 +63,7 @@ fn sessions(
     };
     let opens = ident(PREVIOUS).is_null().or(ident(TIME).gt(ident(PREVIOUS) + length(gap)));
     let session = keys.iter().cloned().chain([ident(START)]).collect();
-    rows.window([so_far(lag(ident(TIME), None, None))?.alias(PREVIOUS)])?
+    rows.window([so_far(lag(ident(TIME), Some(1), None))?.alias(PREVIOUS)])?
         .window([so_far(max(when(opens, ident(TIME)).end()?))?.alias(START)])?
         .window([max(ident(TIME)).partition_by(session).build()?.alias(LAST)])
 }
