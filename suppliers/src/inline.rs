@@ -8,13 +8,14 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{Schema, SchemaRef};
 use parking_lot::Mutex;
 use purvey_core::{Dataset, Error, Record, Result, Row, Session, Supplier, names, record, schema};
+use purvey_formats::{Format, ReadOptions, decode_all};
 
 /// Rows that are written in the program: records, JSON text or Arrow batches.
 ///
 /// ```
 /// # use purvey_suppliers::Inline;
 /// let numbers = Inline::new([1, 2, 3]);
-/// let prices = Inline::new([("tea", 250)].map(|(name, cents)| (name.to_owned(), cents)));
+/// let prices = Inline::json(r#"{"name": "tea", "price": 2.5}"#, "name string, price decimal(6,2)");
 /// ```
 pub struct Inline<T = Row> {
     rows: Rows<T>,
@@ -26,6 +27,10 @@ enum Rows<T> {
     /// A record need not be `Sync`, and a supplier must be.
     Records(Arc<Mutex<Vec<T>>>),
     Batches(SchemaRef, Vec<RecordBatch>),
+    Json {
+        text: Arc<str>,
+        columns: Option<String>,
+    },
 }
 
 impl<T: Record> Inline<T> {
@@ -48,6 +53,13 @@ impl<T: Record> Inline<T> {
 }
 
 impl Inline {
+    /// JSON lines or a JSON array, read as a file of them would be.
+    ///
+    /// `columns` is a schema string such as `"id long, at timestamp"`, or `None` to infer one.
+    pub fn json<'a>(text: impl AsRef<str>, columns: impl Into<Option<&'a str>>) -> Self {
+        Self::of(Rows::Json { text: text.as_ref().into(), columns: columns.into().map(Into::into) })
+    }
+
     /// These Arrow batches, each of which has `schema`.
     pub fn batches(schema: SchemaRef, batches: impl IntoIterator<Item = RecordBatch>) -> Self {
         Self::of(Rows::Batches(schema, batches.into_iter().collect()))
@@ -74,9 +86,19 @@ impl<T: Record> Supplier for Inline<T> {
             Rows::Batches(schema, batches) => {
                 converted(session, Arc::clone(schema), batches.clone(), &self.overrides)?
             }
+            Rows::Json { text, columns } => {
+                let batch = decode_json(text, columns.as_deref())?;
+                converted(session, batch.schema(), vec![batch], &self.overrides)?
+            }
         };
         Ok(dataset.assume())
     }
+}
+
+fn decode_json(text: &str, columns: Option<&str>) -> Result<RecordBatch> {
+    let declared = columns.map(schema::parse).transpose()?.map(Arc::new);
+    let (bytes, options) = (text.to_owned().into(), ReadOptions::default());
+    Ok(decode_all(Format::Json, "inline JSON", bytes, declared, &options)?.batch)
 }
 
 fn columns_of<T: Record>(records: &[T]) -> Result<SchemaRef> {
@@ -125,6 +147,9 @@ impl<T> Clone for Inline<T> {
         let rows = match &self.rows {
             Rows::Records(records) => Rows::Records(Arc::clone(records)),
             Rows::Batches(schema, batches) => Rows::Batches(Arc::clone(schema), batches.clone()),
+            Rows::Json { text, columns } => {
+                Rows::Json { text: Arc::clone(text), columns: columns.clone() }
+            }
         };
         Self { rows, overrides: self.overrides.clone() }
     }

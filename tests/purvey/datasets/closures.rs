@@ -92,4 +92,7 @@ async fn a_filter_with_no_column_stays_after_the_code() {
     let sampled = numbers(1).flat_map(|_| 0..2_000_i64).filter("random() < 0.5");
     let kept = sampled.count(&Session::new()).await.unwrap();
     assert!(kept > 0 && kept < 2_000, "the filter judged the closure's input: {kept} rows");
+    let groups =
+        numbers(4_000).aggregate(["value % 200"], ["count(*) as n"]).filter("random() < 0.5");
+    assert_eq!(lines(groups.select(["n"]).distinct()).await.unwrap(), ["n", "20"]);
 }

@@ -37,7 +37,7 @@ async fn records_are_made_no_faster_than_they_are_taken() {
 #[tokio::test]
 async fn no_record_follows_an_error() {
     let session = Session::builder().setting("datafusion.execution.batch_size", 1).build().unwrap();
-    let odd_only = Inline::new([1, 2, 3]).try_map(|n| if n == 2 { Err("even") } else { Ok(n) });
+    let odd_only = numbers(3).try_map(|n| if n == 2 { Err("even") } else { Ok(n) });
     let records: Vec<_> = odd_only.records(&session).await.unwrap().collect().await;
     assert!(matches!(records[..], [Ok(1), Err(Error::External(_))]), "{records:?}");
 }

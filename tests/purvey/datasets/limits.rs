@@ -78,11 +78,17 @@ async fn a_plan_past_the_depth_limit_is_refused() {
 async fn long_sql_works_up_to_the_limits_and_is_refused_past_them() {
     let any_of =
         |terms| (0..terms).map(|n| format!("value = {n}")).collect::<Vec<_>>().join(" or ");
-    assert_eq!(on_a_worker(query(format!("from t where {}", any_of(300)))).await.unwrap(), [7]);
+    assert_eq!(
+        on_a_worker(query(format!("select * from t where {}", any_of(300)))).await.unwrap(),
+        [7]
+    );
     let sum = format!("select value {} as value from t", "+ value ".repeat(299));
     assert_eq!(on_a_worker(query(sum)).await.unwrap(), [2_100]);
 
-    assert_says(too_large(query(format!("from t where {}", any_of(3_000)))).await, &["`in (...)`"]);
+    assert_says(
+        too_large(query(format!("select * from t where {}", any_of(3_000)))).await,
+        &["`in (...)`"],
+    );
     assert_says(too_large(numbers(1).filter(any_of(3_000))).await, &["1000 deep"]);
     assert_says(
         too_large(query(format!("select 1{}", "+1".repeat(100_000)))).await,
@@ -107,6 +113,11 @@ async fn a_join_past_the_memory_limit_spills_or_names_the_limit() {
         Supplier2::new(wide(), wide(), Sql::new(["a", "b"], query)).typed::<i64>()
     };
     assert_eq!(join("a.value = b.value").collect(&session).await.unwrap(), [40_000]);
+
+    let sorted = wide().sort(["text desc"]).typed::<i64>().collect(&session).await.unwrap();
+    assert_eq!((sorted.len(), sorted[0]), (40_000, 9_999));
+    let groups = wide().aggregate(["text"], ["count(*) as n"]).filter("n = 1");
+    assert_eq!(groups.count(&session).await.unwrap(), 40_000);
 
     let every_pair =
         Supplier2::new(wide(), wide(), Sql::new(["a", "b"], "select a.text, b.text from a, b"));

@@ -100,8 +100,8 @@ async fn a_wrapped_context_lends_its_settings_functions_and_planner() {
     let session = Session::from_context(&context);
     assert_eq!(session.state().config().batch_size(), 7);
     let before = planner.0.load(Ordering::SeqCst);
-    let sized = Sql::query("select size(-4) as value").typed::<i64>();
-    assert_eq!(sized.collect(&session).await.unwrap(), [4]);
+    let sized = Sql::query("select size(-4) as value").collect(&session).await.unwrap();
+    assert_eq!(sized[0].get::<i64>("value").unwrap(), 4);
     assert_eq!(planner.0.load(Ordering::SeqCst), before + 1);
     assert_eq!(numbers(2).map(|n| n * 2).collect(&session).await.unwrap(), [2, 4]);
     assert_says(Sql::query("from theirs").get(&session).await.unwrap_err(), &["no table `theirs`"]);

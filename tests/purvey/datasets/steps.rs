@@ -38,6 +38,21 @@ async fn columns_are_chosen_added_renamed_and_dropped() {
 }
 
 #[tokio::test]
+async fn a_step_that_is_repeated_is_done_each_time() {
+    let mut added = table("a, b", "(1, 2)").select(["a + 0 as a", "b + 0 as b"]);
+    let mut swapped = added.clone();
+    for times in 1..=5 {
+        added = added.with_column("a", "a + 1").filter("a > 0");
+        assert_eq!(text(added.clone()).await, format!("a|b {}|2", 1 + times));
+        swapped = swapped.select(["b as a", "a as b"]);
+        assert_eq!(text(swapped.clone()).await, ["a|b 1|2", "a|b 2|1"][times % 2]);
+    }
+    let by_another_name = |rows: BoxSupplier| rows.select(["a * 2 as c"]).select(["c as a"]);
+    let doubled = (0..4).fold(added, |rows, _| by_another_name(rows));
+    assert_eq!(text(doubled).await, "a 96");
+}
+
+#[tokio::test]
 async fn a_wrong_column_or_type_fails_at_get() {
     let session = Session::new();
     for (step, expected) in [
@@ -53,6 +68,7 @@ async fn a_wrong_column_or_type_fails_at_get() {
         (first().filter("total >"), "cannot read the SQL"),
         (first().filter("true; drop table t"), "cannot read the SQL"),
         (first().filter("sum(total) > 1"), "aggregate"),
+        (first().filter("rank() over (order by id) = 1"), "`with_column`"),
         (first().select(["sum(total)"]), "aggregate"),
         (first().aggregate(["region"], ["total"]), "total"),
         (first().drop(["id", "region", "total"]), "at least one column"),
@@ -204,4 +220,16 @@ async fn inline_rows_keep_their_columns() {
     assert_eq!(text(again).await, "id|region|total 2|south|7");
     let other = schema::parse("id string").unwrap().into();
     assert_says(failure(Inline::batches(other, batches).boxed()).await, &["declared: id string"]);
+}
+
+#[tokio::test]
+async fn inline_json_takes_its_columns_from_a_schema_string() {
+    let rows = r#"{"id": 1, "at": "2024-01-01T01:00:00+01:00", "tags": ["a"]}
+                  {"id": 2}"#;
+    let declared = Inline::json(rows, "id int, at timestamp, tags array<string>").boxed();
+    assert_eq!(text(declared).await, "id|at|tags 1|2024-01-01T00:00:00Z|[a] 2|null|null");
+    assert_eq!(text(Inline::json(rows, None).select(["id + 1 as n"])).await, "n 2 3");
+    assert_eq!(text(Inline::json("", "a long, b string").boxed()).await, "a|b");
+    let fraction = failure(Inline::json("{\"n\": 1}\n{\"n\": 2.9}", "n long").boxed()).await;
+    assert_says(fraction, &["line 2", "column `n`", "2.9"]);
 }
