@@ -1,5 +1,7 @@
 //! Compose lazy suppliers, join them in SQL, and pull the same rows from records, files and streams.
 
+#[cfg(doctest)]
+mod manual;
 pub mod prelude;
 pub mod stream;
 pub mod testing;

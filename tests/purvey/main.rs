@@ -3,9 +3,11 @@
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
 mod checks;
+mod compiler;
 mod datasets;
 mod fixtures;
 mod formats;
 mod plans;
 mod records;
 mod sql;
+mod tpch;

@@ -1,0 +1,16 @@
+//! Compiles and runs the Rust code in the README and in the pages under `docs/`.
+
+macro_rules! pages {
+    ($($name:ident: $path:literal,)*) => {$(
+        #[doc = include_str!(concat!("../", $path))]
+        mod $name {}
+    )*};
+}
+
+pages! {
+    readme: "README.md",
+    records: "docs/records.md",
+    sql: "docs/sql.md",
+    suppliers: "docs/suppliers.md",
+    testing: "docs/testing.md",
+}
