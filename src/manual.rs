@@ -9,6 +9,7 @@ macro_rules! pages {
 
 pages! {
     readme: "README.md",
+    files: "docs/files.md",
     records: "docs/records.md",
     sql: "docs/sql.md",
     suppliers: "docs/suppliers.md",

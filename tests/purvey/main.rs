@@ -5,6 +5,7 @@
 mod checks;
 mod compiler;
 mod datasets;
+mod files;
 mod fixtures;
 mod formats;
 mod plans;

@@ -10,6 +10,7 @@ mod builder;
 mod choice;
 mod columns;
 mod file;
+mod inference;
 mod options;
 mod parquet;
 mod projection;

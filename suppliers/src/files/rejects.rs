@@ -4,7 +4,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use purvey_core::{Error, Result, Session};
 use purvey_formats::{BadRow, Encoder, Format, WriteOptions};
-use purvey_storage::{Address, Listing, Location, PathKind};
+use purvey_storage::{Address, Listing, Location};
 
 use super::FilesOptions;
 use super::file::OpenFile;
@@ -21,9 +21,15 @@ pub(super) fn folder(
     let Some(path) = &options.rejects else { return Ok(None) };
     let folder = Location::resolve(session, path)?;
     let is_hidden = |inner: &str| inner.split('/').any(|name| name.starts_with(['_', '.']));
-    if !matches!(listing.kind, PathKind::Glob)
-        && listing.base.path_to(&folder).is_some_and(|inner| !is_hidden(inner))
-    {
+    // `*.csv` does not reach into other folders, as `*` and `**/*.csv` do.
+    let whole = Location::resolve(session, &options.path)?;
+    let pattern = listing.base.path_to(&whole).unwrap_or_default();
+    let is_shallow = pattern.contains('.') && !pattern.contains('/') && !pattern.ends_with('*');
+    let is_read = |inner: &str| match inner {
+        "" => !is_shallow || Format::of_path(pattern).is_none_or(|it| it == Format::Json),
+        _ => !is_shallow && !is_hidden(inner),
+    };
+    if listing.base.path_to(&folder).is_some_and(is_read) {
         let message = format!(
             "{folder} is inside {}, which is read; put it elsewhere, or start its name with `_`",
             listing.base

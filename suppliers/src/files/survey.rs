@@ -2,17 +2,18 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
 use futures::{StreamExt, TryStreamExt};
 use itertools::Itertools;
 use purvey_core::{Counters, Result, Session};
-use purvey_formats::{Format, Guess, ReadOptions, Sample, Survey, match_columns};
-use purvey_storage::{Layout, ListedFile, Listing, partition};
+use purvey_formats::{Format, Guess, ReadOptions, Sample, Survey};
+use purvey_storage::{Layout, ListedFile, Listing};
 use serde::{Deserialize, Serialize};
 
 use super::FilesOptions;
 use super::columns::Columns;
 use super::file::{DataFile, Kind, OpenFile};
+use super::inference::{union, with_folders, with_written_text};
 use super::parquet::Footers;
 use super::tasks::spawn;
 
@@ -85,7 +86,11 @@ pub(super) async fn survey(
                 (Group { reading, files }, schema)
             }
             None => {
-                let group = sampled(session, options, kind, None, files).await?;
+                let mut group = sampled(session, options, kind, None, files).await?;
+                if let Some(content) = with_written_text(&group.reading.guess.schema(), listed)? {
+                    let Group { reading, files } = group;
+                    group = sampled(session, options, reading.kind, Some(content), files).await?;
+                }
                 let schema = group.reading.guess.schema();
                 (group, schema)
             }
@@ -185,44 +190,4 @@ async fn sample_head(survey: &Survey, file: &OpenFile, mut size: u64) -> Result<
         size = size.saturating_mul(4);
     }
     Ok(None)
-}
-
-/// `schema` with a column for each partition key. A folder's value stands in for a column of the
-/// same name inside the file, as it does in Hive and Spark.
-fn with_folders(schema: &Schema, reading: &Reading, listed: &[&ListedFile]) -> Result<SchemaRef> {
-    let mut fields = schema.fields().to_vec();
-    let keys = reading.kind.keys.iter().map(String::as_str).unique().collect_vec();
-    let names = schema.fields().iter().map(|field| field.name().as_str()).collect_vec();
-    for (key, found) in keys.iter().zip(match_columns(&keys, &names)?) {
-        let folders = listed.iter().flat_map(|file| &file.partitions);
-        let texts = folders.filter(|(name, _)| name == key).map(|(_, text)| text.as_deref());
-        let texts = texts.unique().collect_vec();
-        let guessed = || partition::guess_type(texts.iter().copied());
-        let Some(at) = found else {
-            fields.push(Arc::new(Field::new(*key, guessed(), true)));
-            continue;
-        };
-        if reading.guess.schema().index_of(names[at]).is_ok() {
-            tracing::warn!(
-                "`{key}` is both a column and a partition folder, and the folders' values are \
-                 read; to read the column, set `partitions` to false"
-            );
-            let holds = |data_type: &&DataType| {
-                texts.iter().all(|text| partition::value(key, *text, data_type).is_ok())
-            };
-            let data_type = Some(fields[at].data_type()).filter(holds).cloned();
-            fields[at] = Arc::new(Field::new(names[at], data_type.unwrap_or_else(guessed), true));
-        }
-    }
-    Ok(Arc::new(Schema::new(fields)))
-}
-
-/// The columns of all groups, joined by name as those of Parquet files are.
-fn union(mut schemas: Vec<(String, SchemaRef)>) -> Result<SchemaRef> {
-    if schemas.len() == 1 {
-        return Ok(schemas.swap_remove(0).1);
-    }
-    let survey = Survey::new(Format::Parquet, &ReadOptions::default(), None)?;
-    let samples = schemas.into_iter().map(|(name, schema)| survey.sample_of_schema(&name, schema));
-    Ok(survey.settle(samples.collect())?.schema())
 }

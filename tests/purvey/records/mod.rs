@@ -1,6 +1,7 @@
 //! Records, rows and schemas.
 
 mod conversions;
+mod round_trip;
 mod rows;
 mod schema_strings;
 mod tracing;

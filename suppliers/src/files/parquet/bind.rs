@@ -107,12 +107,15 @@ impl FileBinding {
 
         let found = self.file.field(position);
         let column = Arc::new(Column::new(found.name(), position));
-        if found.data_type() == to {
-            return Ok(column);
-        }
-        // Row groups are pruned through a cast, but not through a function.
-        if is_lossless(found.data_type(), to) {
-            return Ok(Arc::new(CastExpr::new(column, to.clone(), None)));
+        // Row groups are pruned through a cast, but not through a function. The bounds of floats
+        // leave out NaN, so pruning by them would lose rows that pass `x > 5` or `x <> 1`.
+        if !found.data_type().is_floating() {
+            if found.data_type() == to {
+                return Ok(column);
+            }
+            if is_lossless(found.data_type(), to) {
+                return Ok(Arc::new(CastExpr::new(column, to.clone(), None)));
+            }
         }
         let target = if to.is_nested() { wanted } else { scanned };
         let convert = Convert::new(target.clone().with_nullable(true)).in_file(file_name);

@@ -76,8 +76,7 @@ impl RowReader {
 
     async fn start(self: Arc<Self>, file: Arc<OpenFile>, rows: Range<u64>) -> Result<Batches> {
         let footer = self.footers.read(&file).await?;
-        let names = footer.schema.fields().iter().map(|field| field.name().as_str());
-        self.columns.check_known(&file.name, &names.collect_vec())?;
+        self.columns.check_known(&file.name, footer.schema.fields())?;
         let needs = Some(&self.projection.needs[..]);
         let binder = Binder::new(&file.name, &footer.schema, &self.content, needs)?;
 

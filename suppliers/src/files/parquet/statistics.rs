@@ -10,8 +10,8 @@ use datafusion::common::stats::Precision;
 use datafusion::common::{ColumnStatistics, ScalarValue, Statistics};
 use datafusion::datasource::physical_plan::parquet::metadata::DFParquetMetadata;
 use itertools::Itertools;
-use purvey_core::Result;
 use purvey_core::schema::is_lossless;
+use purvey_core::{Error, Place, Result};
 
 use super::bind::Binding;
 use super::footer::Footer;
@@ -38,7 +38,13 @@ pub(super) fn of(
 
     let mut statistics = Statistics::new_unknown(&binding.scanned).with_num_rows(own.num_rows);
     for (at, column) in places.into_iter().zip(own.column_statistics) {
-        statistics.column_statistics[at] = retyped(column, binding.scanned.field(at).data_type());
+        let field = binding.scanned.field(at);
+        // The step that checks each row does not know the file.
+        if !binding.is_optional(at) && matches!(column.null_count, Precision::Exact(1..)) {
+            let message = "a null in a required column; make the column optional";
+            return Err(Error::data(Place::source(&file.name).column(field.name()), message));
+        }
+        statistics.column_statistics[at] = retyped(column, field.data_type());
     }
     for at in positions.iter().positions(Option::is_none) {
         if binding.is_optional(at) {

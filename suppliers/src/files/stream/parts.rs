@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use datafusion::arrow::datatypes::{DataType, Field};
 use futures::{StreamExt, stream};
 use purvey_core::stream::{Part, ReadContext};
 use purvey_core::{Error, Place, Result, schema};
@@ -95,8 +96,8 @@ impl Parts {
         }
         let FileStream { columns, rejects, .. } = &*self.source;
         let (state, wanted) = (self.context.session.state(), &self.context.columns);
-        let keys: Vec<_> = piece.kind.keys.iter().map(String::as_str).collect();
-        columns.check_known(&piece.file.address.to_string(), &keys)?;
+        let keys = piece.kind.keys.iter().map(|key| Field::new(key, DataType::Utf8, true));
+        columns.check_known(&piece.file.address.to_string(), &keys.collect())?;
 
         let reader = if piece.kind.format == Format::Parquet {
             self.source.options.read_options(Format::Parquet)?;

@@ -117,9 +117,8 @@ impl FileReader {
 
     fn piece(&self, file: &ListedFile, format: Format, start: u64) -> Result<Piece> {
         if let Some(layout) = &file.layout {
-            let schema = layout.file_schema();
-            let names = schema.fields().iter().map(|field| field.name().as_str()).collect_vec();
-            self.source.columns.check_known(&file.location.to_string(), &names)?;
+            let name = file.location.to_string();
+            self.source.columns.check_known(&name, layout.file_schema().fields())?;
         }
         Ok(Piece {
             name: file.relative.clone(),

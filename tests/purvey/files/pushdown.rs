@@ -1,0 +1,83 @@
+//! Projections, filters and limits reach the scan through `typed` and `Sql`.
+
+use purvey::Counters;
+use purvey::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::folder::{Folder, batch, parquet_in_groups, wide_csv};
+use super::session;
+use crate::checks::{assert_says, lines_of};
+
+#[derive(Serialize, Deserialize)]
+struct Event {
+    id: i64,
+    kind: i64,
+    note: String,
+}
+
+/// The rows of a query over `events`, its plan, and what it read.
+async fn run(events: &BoxSupplier<Event>, sql: &str) -> (Vec<String>, String, Counters) {
+    let session = session();
+    let dataset = events.clone().sql("t", sql).get(&session).await.unwrap();
+    let plan = dataset.explain().await.unwrap();
+    (lines_of(dataset).await.unwrap(), plan, session.counters().clone())
+}
+
+#[tokio::test]
+async fn parquet_reads_only_the_columns_and_row_groups_that_are_needed() {
+    // Nullable in the file, spelt otherwise, and narrower than the record's field.
+    let sql = r#"select nullif(value, -1)::int as "ID", value % 7 as kind,
+                 repeat('x', 100) || value as note from range(10000)"#;
+    let bytes = parquet_in_groups(&batch(sql).await, 1000);
+    let (folder, size) = (Folder::new(), bytes.len() as u64);
+    let files = Files::new(folder.put("a.parquet", bytes));
+
+    for events in [files.clone().typed::<Event>().boxed(), files.boxed().typed::<Event>()] {
+        let (rows, _, read) = run(&events, "select kind from t where id = 4321").await;
+        assert_eq!(rows, ["kind", "2"]);
+        assert_eq!(read.get(Counters::ROWS_READ), 1000);
+        assert!(read.get(Counters::BYTES_READ) < size / 50, "{read:?}");
+
+        let (rows, plan, read) = run(&events, "select note from t limit 3").await;
+        assert_eq!(rows.len(), 4);
+        assert_says(plan, &["limit=3"]);
+        assert!(read.get(Counters::BYTES_READ) < size / 4, "{read:?}");
+    }
+}
+
+#[tokio::test]
+async fn text_decodes_only_the_columns_and_blocks_that_are_needed() {
+    #[derive(Serialize, Deserialize)]
+    struct Note {
+        id: i64,
+        note: String,
+    }
+    let (folder, session) = (Folder::new(), session());
+    let notes = Files::new(folder.put("a.csv", wide_csv(8000))).typed::<Note>();
+    let dataset = notes.sql("t", "select id from t limit 2").get(&session).await.unwrap();
+    assert_says(dataset.explain().await.unwrap(), &["projection=[id], limit=2"]);
+    assert_eq!(lines_of(dataset).await.unwrap(), ["id", "0", "1"]);
+    assert!(session.counters().get(Counters::ROWS_READ) < 2500);
+}
+
+#[tokio::test]
+async fn a_filter_on_folders_passes_through_a_record_type() {
+    let folder =
+        Folder::with(&[("kind=1/a.csv", "id,note\n1,a\n"), ("kind=2/a.csv", "id,note\n2,b\n")]);
+    let files = Files::new(folder.path());
+    for events in [files.clone().typed::<Event>().boxed(), files.boxed().typed::<Event>()] {
+        let (rows, plan, read) = run(&events, "select note from t where kind = 2").await;
+        assert_eq!(rows, ["note", "b"]);
+        assert_says(plan, &["files=1 of 2"]);
+        assert_eq!(read.get(Counters::ROWS_READ), 1);
+    }
+}
+
+#[tokio::test]
+async fn explain_shows_what_was_guessed() {
+    let folder = Folder::new();
+    let files =
+        Files::new(folder.put("a.csv", b"Artikel;Preis\r\nCr\xe8me;3,50\r\nK\xe4se;12,25\r\n"));
+    let plan = files.get(&session()).await.unwrap().explain().await.unwrap();
+    assert_says(plan, &["a.csv", "csv", ";", "windows-1252"]);
+}
