@@ -48,6 +48,12 @@ pub(crate) fn sample(
 
     let is_open_ended = !has_header && declared.is_none();
     let mut columns = vec![Seen::default(); header.names.len()];
+    // A declared text column says nothing of how the file writes numbers.
+    for (field, &source) in declared.into_iter().flatten().zip(&header.sources) {
+        if let Some(at) = source.filter(|_| field.data_type().is_string() && !rules.is_inferred) {
+            columns[at].ignore();
+        }
+    }
     records.each(rows, |_, cells| {
         if is_open_ended && cells.len() > columns.len() {
             columns.resize_with(cells.len().min(MOST_COLUMNS), Seen::default);

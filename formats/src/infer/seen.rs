@@ -5,7 +5,7 @@ use chrono::Datelike;
 use super::tally::{self, Tally};
 use crate::value::moment::{Day, Moment, time_of_day};
 use crate::value::number::Number;
-use crate::value::{Mark, Order, Origin, Rules, spelling};
+use crate::value::{Mark, Order, Origin, Rules, quick, spelling};
 
 /// After this many more words than numbers and dates, a column is text and has no spelling to find.
 const PATIENCE: i32 = 100;
@@ -19,6 +19,13 @@ pub(crate) enum Source {
     Csv,
     /// Numbers and booleans have a form of their own, so a string that looks like one is text.
     Json,
+}
+
+impl Source {
+    /// What a number that is written as text adds to the kinds that its digits have.
+    fn kind_of_number(self) -> tally::Kinds {
+        if self == Self::Csv { 0 } else { tally::TEXT }
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -53,6 +60,12 @@ impl Seen {
             b"true" | b"false" => tally::BOOLEAN,
             b"NaN" => tally::NAN | tally::LITERAL,
             b"Infinity" | b"-Infinity" => tally::INFINITY | tally::LITERAL,
+            _ if quick::Decimal::parse(literal)
+                .and_then(|it| self.tally.short_number(&it))
+                .is_some() =>
+            {
+                tally::LITERAL
+            }
             _ => match str::from_utf8(literal).ok().and_then(Number::parse) {
                 Some(number) => {
                     self.tally.number(&number);
@@ -68,29 +81,16 @@ impl Seen {
         if self.words > PATIENCE || (origin == Origin::Text && rules.is_null_value(text)) {
             return;
         }
-        // Such a value makes its row a bad one, whatever the column's type.
-        let Ok(text) = str::from_utf8(text) else { return };
-        let text = rules.unpadded(text);
-        let kind = if let Some(moment) = rules.patterned(text) {
-            self.moment(moment)
-        } else if self.number(text, rules) {
-            if source == Source::Csv { 0 } else { tally::TEXT }
-        } else if let Some(value) = spelling::not_finite(text) {
-            if value.is_nan() && rules.is_null(text) { tally::NAN } else { tally::INFINITY }
-        } else if rules.is_null(text) {
-            return;
-        } else if source == Source::Csv && spelling::plain_boolean(text).is_some() {
-            tally::BOOLEAN
-        } else if let Some(moment) = rules.unpatterned(text).filter(|it| is_likely_date(text, it)) {
-            self.moment(moment)
-        } else if text.matches(':').count() == 2 && time_of_day(text).is_some() {
-            tally::TIME
-        } else {
-            self.words += 2;
-            tally::TEXT
-        };
-        self.words = self.words.saturating_sub(1);
-        self.tally.kinds |= kind;
+        let kind = self.quickly(text, source, rules).or_else(|| self.slowly(text, source, rules));
+        if let Some(kind) = kind {
+            self.words = self.words.saturating_sub(1);
+            self.tally.kinds |= kind;
+        }
+    }
+
+    /// Stops looking at the values, for a column that will not be read as numbers or dates.
+    pub(crate) fn ignore(&mut self) {
+        self.words = PATIENCE + 1;
     }
 
     /// The decimal mark that the column's own numbers prove.
@@ -118,6 +118,47 @@ impl Seen {
         {
             self.other();
         }
+    }
+
+    /// The kind of a value in the spelling of programs.
+    #[inline]
+    fn quickly(&mut self, text: &[u8], source: Source, rules: &Rules) -> Option<tally::Kinds> {
+        if rules.has_patterns() {
+            None
+        } else if let Some(number) = quick::Decimal::parse(text).filter(|it| it.scale != 3) {
+            self.tally.short_number(&number)?;
+            self.proves_point |= number.scale > 0;
+            Some(source.kind_of_number())
+        } else if let Some(instant) = quick::instant(text) {
+            Some(kind_of_instant(instant.nanoseconds.into()))
+        } else if matches!(text, b"true" | b"false") && source == Source::Csv {
+            Some(tally::BOOLEAN)
+        } else {
+            quick::date(text).map(|_| tally::DATE)
+        }
+    }
+
+    /// The kind of any value. `None` for a null, and for bytes that make their row a bad one.
+    fn slowly(&mut self, text: &[u8], source: Source, rules: &Rules) -> Option<tally::Kinds> {
+        let text = rules.unpadded(str::from_utf8(text).ok()?);
+        Some(if let Some(moment) = rules.patterned(text) {
+            self.moment(moment)
+        } else if self.number(text, rules) {
+            source.kind_of_number()
+        } else if let Some(value) = spelling::not_finite(text) {
+            if value.is_nan() && rules.is_null(text) { tally::NAN } else { tally::INFINITY }
+        } else if rules.is_null(text) {
+            return None;
+        } else if source == Source::Csv && spelling::plain_boolean(text).is_some() {
+            tally::BOOLEAN
+        } else if let Some(moment) = rules.unpatterned(text).filter(|it| is_likely_date(text, it)) {
+            self.moment(moment)
+        } else if text.matches(':').count() == 2 && time_of_day(text).is_some() {
+            tally::TIME
+        } else {
+            self.words += 2;
+            tally::TEXT
+        })
     }
 
     /// Notes `text` if it is a number.
@@ -162,12 +203,12 @@ impl Seen {
             Day::Numbered { day_first: None, .. } => Order::MonthFirst,
             _ => Order::Unknown,
         });
-        match moment.time {
-            None => tally::DATE,
-            Some(time) if time % 1000 == 0 => tally::INSTANT,
-            Some(_) => tally::NANOSECONDS,
-        }
+        moment.time.map_or(tally::DATE, kind_of_instant)
     }
+}
+
+fn kind_of_instant(nanoseconds: i64) -> tally::Kinds {
+    if nanoseconds % 1000 == 0 { tally::INSTANT } else { tally::NANOSECONDS }
 }
 
 fn is_likely_date(text: &str, moment: &Moment) -> bool {

@@ -3,7 +3,8 @@
 use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, TimeUnit};
 use purvey_core::schema;
 
-use crate::value::number::Number;
+use crate::value::number::{DOUBLE_DIGITS, Number};
+use crate::value::quick::Decimal;
 
 /// A set of kinds of value.
 pub(super) type Kinds = u16;
@@ -42,9 +43,19 @@ impl Tally {
             true => LONG,
             false => FRACTION,
         };
-        let is_exact =
-            self.has(INEXACT) || places.0 + places.1 <= 15 || number.exact_double().is_some();
+        let is_exact = self.has(INEXACT)
+            || places.0 + places.1 <= DOUBLE_DIGITS as i64
+            || number.exact_double().is_some();
         self.merge(Self { kinds: if is_exact { kind } else { kind | INEXACT }, places });
+    }
+
+    /// As [`Self::number`], for one that is short enough for any type. `None` for another.
+    #[inline]
+    pub(super) fn short_number(&mut self, number: &Decimal) -> Option<()> {
+        let kinds = if number.scale == 0 { INTEGER } else { FRACTION };
+        let places = (number.whole.into(), number.scale.into());
+        ((number.whole + number.scale) as usize <= DOUBLE_DIGITS)
+            .then(|| self.merge(Self { kinds, places }))
     }
 
     pub(super) fn merge(&mut self, other: Self) {

@@ -9,7 +9,7 @@ mod misread;
 pub(crate) mod moment;
 pub(crate) mod number;
 mod pattern;
-mod quick;
+pub(crate) mod quick;
 mod rules;
 pub(crate) mod spelling;
 mod store;

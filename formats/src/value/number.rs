@@ -3,7 +3,7 @@
 use super::misread::Misread;
 
 /// A double tells apart all numbers of this many digits.
-const DOUBLE_DIGITS: usize = 15;
+pub(crate) const DOUBLE_DIGITS: usize = 15;
 
 /// With a plus before them, this many digits are a telephone number.
 const TELEPHONE_DIGITS: usize = 7;

@@ -8,15 +8,17 @@ const POWERS: [f64; 16] =
     [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
 
 /// Digits with an optional minus and point, and no padding zero.
-pub(super) struct Decimal {
+pub(crate) struct Decimal {
     negative: bool,
     digits: i64,
-    pub(super) scale: u32,
+    /// How many digits stand before the point.
+    pub(crate) whole: u32,
+    pub(crate) scale: u32,
 }
 
 impl Decimal {
     #[inline]
-    pub(super) fn parse(text: &[u8]) -> Option<Self> {
+    pub(crate) fn parse(text: &[u8]) -> Option<Self> {
         let (negative, text) = unsigned(text)?;
         let (mut digits, mut scale) = (0, 0);
         for (at, &byte) in text.iter().enumerate() {
@@ -26,7 +28,8 @@ impl Decimal {
                 _ => return None,
             }
         }
-        Some(Self { negative, digits, scale: scale as u32 })
+        let whole = text.len() - scale - usize::from(scale > 0);
+        Some(Self { negative, digits, whole: whole as u32, scale: scale as u32 })
     }
 
     /// Both operands are exact, so the quotient is the nearest double.
@@ -71,17 +74,17 @@ fn digits(text: &[u8]) -> Option<i64> {
 
 /// `2026-01-14`, as days since 1970.
 #[inline]
-pub(super) fn date(text: &[u8]) -> Option<i64> {
+pub(crate) fn date(text: &[u8]) -> Option<i64> {
     let &[y0, y1, y2, y3, b'-', m0, m1, b'-', d0, d1] = text else { return None };
     let (year, month, day) = (digits(&[y0, y1, y2, y3])?, digits(&[m0, m1])?, digits(&[d0, d1])?);
     let date = chrono::NaiveDate::from_ymd_opt(year as i32, month as u32, day as u32)?;
     Some(date.to_epoch_days().into())
 }
 
-pub(super) struct Instant {
+pub(crate) struct Instant {
     /// Since 1970.
     seconds: i64,
-    nanoseconds: u32,
+    pub(crate) nanoseconds: u32,
     pub(super) has_offset: bool,
 }
 
@@ -101,7 +104,7 @@ impl Instant {
 
 /// `2026-01-14T10:15:00.250+01:00`; the fraction and the offset may be missing.
 #[inline]
-pub(super) fn instant(text: &[u8]) -> Option<Instant> {
+pub(crate) fn instant(text: &[u8]) -> Option<Instant> {
     let (head, mut rest) = text.split_first_chunk::<19>()?;
     let &[ref day @ .., b'T' | b' ', h0, h1, b':', m0, m1, b':', s0, s1] = head else {
         return None;

@@ -132,7 +132,7 @@ impl Rules {
         if self.is_strict { text } else { text.trim() }
     }
 
-    pub(super) fn has_patterns(&self) -> bool {
+    pub(crate) fn has_patterns(&self) -> bool {
         !self.patterns.is_empty()
     }
 

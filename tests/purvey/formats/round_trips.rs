@@ -154,6 +154,13 @@ fn a_value_is_the_same_by_the_fast_path_and_the_plain_one() {
         assert!(read("").num_rows() > 10, "{sql_type}");
         assert_eq!(read(""), read(" "), "{sql_type}");
     }
+    for pair in numbers.chunks(2).take(200).chain(instants.chunks(2).take(200)) {
+        let guess = |padding| {
+            let text = format!("k,v\nk,\"{}{padding}\"\nk,\"{}{padding}\"\n", pair[0], pair[1]);
+            csv().guess(&[text.as_bytes()]).unwrap()
+        };
+        assert_eq!(guess(""), guess(" "), "{pair:?}");
+    }
 }
 
 /// A record that is decoded alone has none before it whose keys it could be expected to have.
@@ -178,7 +185,7 @@ fn a_record_of_json_is_the_same_after_any_other() {
         "\"a\":",
     ];
     let random = &mut StdRng::seed_from_u64(2);
-    let mut record = vec!["\"a\":1"; 3];
+    let mut record = ["\"a\":1"; 3];
     let mut next = |_| {
         record[random.random_range(0..3)] = pick(random, &members);
         format!(

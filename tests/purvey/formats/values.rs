@@ -74,6 +74,7 @@ fn a_doubtful_separator_is_settled_by_its_column_or_asked_about() {
         csv().together(&[b"n;k\n2,5;a\n", b"n,k\n1.234,b\n"]).unwrap(),
         ["2.5|a", "1.234|b"]
     );
+    csv().schema("n double, k string").refuses("n;k\n1.234;1,2\n", &["`decimal`"]);
     csv().refuses("n;k\n1.234;a\n", &["line 2", "1.234", "`decimal`"]);
     csv().refuses("n,k\n\"1,234\",a\n", &["`decimal`"]);
     assert_eq!(csv().with("decimal", ",").rows("n;k\n1.234;a\n"), ["1234|a"]);
