@@ -6,6 +6,8 @@
 //!
 //! Event times and watermarks are microseconds since the Unix epoch throughout.
 
+#[doc(hidden)]
+pub use purvey_core::stream::erased;
 pub use purvey_core::stream::{
     Epoch, OutputMode, Part, ReadContext, ReadStatus, StreamInfo, StreamReader, StreamSource,
     StreamTable, Watermark,
