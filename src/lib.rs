@@ -11,6 +11,8 @@ pub use datafusion;
 pub use datafusion::arrow;
 pub use object_store;
 pub use purvey_consumers::Streaming;
+#[cfg(feature = "kafka")]
+pub use purvey_consumers::WriteKafka;
 pub use purvey_consumers::{Both, Collect, Count, Print, PullDataset, PullSupplier, Records, Show};
 pub use purvey_consumers::{SaveMode, WriteFiles, Written};
 pub use purvey_core::{
@@ -24,6 +26,8 @@ pub use purvey_pipeline::{self as pipeline, Plan};
 pub use purvey_sql::{Parameter, Sql, SqlDataset, SqlSupplier};
 #[doc(hidden)]
 pub use purvey_storage as storage;
+#[cfg(feature = "kafka")]
+pub use purvey_suppliers::kafka::{self, Kafka};
 pub use purvey_suppliers::{Feed, Rate};
 pub use purvey_suppliers::{FileOrder, Files, FilesOptions, Inline};
 pub use stream::{OutputMode, Trigger};

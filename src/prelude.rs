@@ -6,3 +6,5 @@ pub use crate::{
     Supplier3, Supplier4, SupplierExt, SupplierN, Transformation, TransformationExt, WriteFiles,
 };
 pub use crate::{Feed, OutputMode, Rate, Streaming, Trigger};
+#[cfg(feature = "kafka")]
+pub use crate::{Kafka, WriteKafka};

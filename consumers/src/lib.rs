@@ -6,6 +6,8 @@ mod both;
 mod collect;
 mod count;
 mod files;
+#[cfg(feature = "kafka")]
+mod kafka;
 mod print;
 mod pull;
 mod show;
@@ -17,6 +19,8 @@ pub use both::Both;
 pub use collect::Collect;
 pub use count::Count;
 pub use files::{WriteFiles, Written};
+#[cfg(feature = "kafka")]
+pub use kafka::WriteKafka;
 pub use print::{Print, Printer};
 pub use pull::{PullDataset, PullSupplier, Records};
 pub use purvey_storage::write::SaveMode;

@@ -5,6 +5,8 @@
 mod feed;
 mod files;
 mod inline;
+#[cfg(feature = "kafka")]
+pub mod kafka;
 mod rate;
 
 pub use feed::Feed;

@@ -28,9 +28,15 @@ pub struct BadRow {
 
 impl BadRow {
     pub(super) fn new(source: String, line: Option<u64>, raw: &[u8], flaw: Flaw) -> Self {
+        Self { line, ..Self::of_message(source, raw, flaw.describe()) }
+    }
+
+    /// A message that a decoder from elsewhere has failed on.
+    #[doc(hidden)]
+    pub fn of_message(source: String, raw: &[u8], reason: String) -> Self {
         let chunks =
             raw.utf8_chunks().map(|it| format!("{}{}", it.valid(), it.invalid().escape_ascii()));
-        Self { source, line, text: chunks.collect::<Vec<_>>().concat(), reason: flaw.describe() }
+        Self { source, line: None, text: chunks.collect::<Vec<_>>().concat(), reason }
     }
 
     /// The columns of [`Self::to_batch`]: `file`, `line`, `text` and `reason`.

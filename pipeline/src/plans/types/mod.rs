@@ -1,6 +1,8 @@
 //! What `type` can be, and the keys that every type has.
 
 mod inline;
+#[cfg(feature = "kafka")]
+mod kafka;
 mod print;
 mod read;
 mod sql;
@@ -123,6 +125,10 @@ impl Types {
         types.supplier("inline", inline::supplier);
         types.supplier("sql", sql::supplier);
         types.supplier("union", sql::union);
+        #[cfg(feature = "kafka")]
+        types.supplier("kafka", kafka::supplier);
+        #[cfg(feature = "kafka")]
+        types.consumer("kafka", kafka::consumer);
         types.consumer("print", print::print);
         types.consumer("count", print::count);
         types.consumer("files", write::consumer);
