@@ -22,7 +22,7 @@ pub use purvey_core::{
     SupplierN, Transformation, TransformationExt, record, schema,
 };
 pub use purvey_formats::{self as formats, BadRows, Compression, Format, JsonLayout};
-pub use purvey_pipeline::{self as pipeline, Plan};
+pub use purvey_pipeline::{self as pipeline, Pipeline, Plan, Stage};
 pub use purvey_sql::{Parameter, Sql, SqlDataset, SqlSupplier};
 #[doc(hidden)]
 pub use purvey_storage as storage;

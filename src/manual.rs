@@ -10,6 +10,7 @@ macro_rules! pages {
 pages! {
     readme: "README.md",
     files: "docs/files.md",
+    plan_files: "docs/plan-files.md",
     records: "docs/records.md",
     sql: "docs/sql.md",
     suppliers: "docs/suppliers.md",

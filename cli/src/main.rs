@@ -9,8 +9,8 @@ use std::io::{self, Read, Write};
 use std::process::ExitCode;
 
 use clap::Parser;
-use purvey::pipeline::{Control, Faults, RunOptions};
-use purvey::{Error, Plan, Session};
+use purvey::pipeline::{Control, Fault, Faults, RunOptions};
+use purvey::{Plan, Session};
 
 use arguments::{Arguments, Command, PlanArguments, pairs};
 use progress::Screen;
@@ -26,21 +26,11 @@ enum Failure {
 
 impl Failure {
     fn exit_code(&self) -> u8 {
-        let is_of_the_plan = |error: &Error| {
-            matches!(
-                error.root(),
-                Error::Plan { .. }
-                    | Error::Setting { .. }
-                    | Error::Schema { .. }
-                    | Error::TooLarge { .. }
-                    | Error::Unstreamable { .. }
-            )
-        };
         match self {
             Self::Usage(_) | Self::Plan(_) => 2,
             // 2 promises that nothing ran, and that trying again will not help.
             Self::Run(faults)
-                if faults.audit().is_none() && faults.iter().any(|f| is_of_the_plan(f.error())) =>
+                if faults.audit().is_none() && faults.iter().any(Fault::is_mistake) =>
             {
                 2
             }

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use indicatif::{HumanBytes, HumanCount, ProgressBar, ProgressDrawTarget, ProgressStyle};
 use purvey::Counters;
-use purvey::pipeline::{Audit, Control};
+use purvey::pipeline::{Audit, Control, Status};
 
 use crate::report;
 
@@ -98,6 +98,19 @@ impl Drop for Showing {
 }
 
 fn status(run: &Audit) -> String {
+    let stream = |stage: &Audit| {
+        let (all, name) = (stage.stream.as_ref()?, stage.name.escape_debug());
+        let Some(last) = &stage.epoch else { return Some(format!("{name}: waiting for rows")) };
+        let mut so_far = last.clone();
+        (so_far.rows_in, so_far.rows_out) = (all.rows_in, all.rows_out);
+        so_far.late_rows = all.late_rows;
+        Some(format!("{name}: {so_far}"))
+    };
+    let running = report::consumers(run).filter(|stage| stage.status == Status::Running);
+    let streams: Vec<String> = running.filter_map(stream).collect();
+    if !streams.is_empty() {
+        return streams.join(" | ");
+    }
     let rows_out: u64 = report::consumers(run).filter_map(|stage| stage.rows).sum();
     format!(
         "{} rows and {} read, {} rows out",

@@ -68,7 +68,11 @@ pub fn summary(run: &Audit) {
             continue;
         }
         let (rows, seconds) = (rows(stage.rows.unwrap_or(0), ""), stage.elapsed.as_secs_f64());
-        line(format_args!("{start}: {rows} in {seconds:.2} s"));
+        let stream = stage.stream.as_ref().map(|all| {
+            let [read, late, epochs] = [all.rows_in, all.late_rows, all.epochs].map(HumanCount);
+            format!(" ({read} read, {late} late, {epochs} epoch{})", plural(all.epochs))
+        });
+        line(format_args!("{start}: {rows}{} in {seconds:.2} s", stream.unwrap_or_default()));
     }
 }
 
@@ -84,5 +88,9 @@ pub fn dropped_rows(run: &Audit) {
 }
 
 fn rows(count: u64, kind: &str) -> String {
-    format!("{} {kind}{}", HumanCount(count), if count == 1 { "row" } else { "rows" })
+    format!("{} {kind}row{}", HumanCount(count), plural(count))
+}
+
+fn plural(count: u64) -> &'static str {
+    if count == 1 { "" } else { "s" }
 }

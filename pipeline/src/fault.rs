@@ -61,6 +61,22 @@ impl Fault {
         &self.error
     }
 
+    /// Whether the plan or pipeline itself is wrong, so that trying again cannot help.
+    pub fn is_mistake(&self) -> bool {
+        Self::is_mistake_in(&self.error)
+    }
+
+    pub(crate) fn is_mistake_in(error: &Error) -> bool {
+        matches!(
+            error.root(),
+            Error::Plan { .. }
+                | Error::Setting { .. }
+                | Error::Schema { .. }
+                | Error::TooLarge { .. }
+                | Error::Unstreamable { .. }
+        )
+    }
+
     /// The id of the stage, or the name of the supplier or consumer.
     pub fn stage(&self) -> Option<&str> {
         self.stage.as_deref()

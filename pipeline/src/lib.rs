@@ -1,15 +1,26 @@
-//! Stage graphs and plan files for purvey.
+//! Pipelines and plan files for purvey.
 //!
-//! A [`Plan`] is read into a graph of untyped stages, which has one check, one runner and one
-//! diagram. Use it through the `purvey` crate.
+//! A [`Pipeline`] is drawn in Rust and a [`Plan`] is read from TOML. Both become one graph of
+//! untyped stages, which has one check, one runner and one diagram. Use them through the `purvey`
+//! crate.
 
+mod factory;
 mod fault;
 mod graph;
+mod keys;
 mod plans;
+mod repository;
 mod run;
 mod secrets;
+mod stages;
 
+pub use factory::{Factory, Need, Needs};
 pub use fault::{Fault, Faults};
 pub use graph::Diagram;
-pub use plans::{Plan, PlanPath};
-pub use run::{Audit, Control, Role, RunOptions, Status};
+pub use keys::{EnvironmentKeys, FixedKeys, Key, KeyManager, KeyPool};
+pub use plans::{Plan, PlanPath, Repositories};
+pub use repository::{Condition, Repository, Storage};
+pub use run::{Audit, Control, Guard, Journal, Listener, Role, RunOptions, StageSession, Status};
+pub use stages::{
+    Incoming, IntoStage, Outcome, Parents, Pipeline, PipelineBuilder, Stage, StageInputs, StageName,
+};

@@ -1,5 +1,8 @@
 //! Keeping passwords and tokens out of everything that is printed.
 
+use std::sync::Arc;
+
+use parking_lot::RwLock;
 use purvey_consumers::table::printable;
 use purvey_storage::redact;
 
@@ -20,34 +23,40 @@ const SECRET_WORDS: [&str; 10] = [
 /// Hiding every `a` of a message would make it unreadable, and give the secret away.
 const SHORTEST_SECRET: usize = 4;
 
-/// The secrets that a graph was given, each with what is printed in its place.
+/// The secrets that a graph was given, each with what is printed in its place. Clones
+/// share them.
 #[derive(Clone, Default)]
-pub(crate) struct Secrets(Vec<(String, String)>);
+pub(crate) struct Secrets(Arc<RwLock<Vec<(String, String)>>>);
 
 impl Secrets {
     /// Remembers `value` if `name` says that it is a secret, or if it is a URL with one in it.
-    pub fn notice(&mut self, name: &str, value: &str) {
+    pub fn notice(&self, name: &str, value: &str) {
         let name = name.to_lowercase().replace(['-', '.'], "_");
         if SECRET_WORDS.iter().any(|word| name.contains(word)) {
-            self.add(value, "***");
+            self.remember(value);
         } else if redact(value) != value {
             self.add(value, &redact(value));
         }
     }
 
-    fn add(&mut self, secret: &str, shown: &str) {
-        if secret.len() >= SHORTEST_SECRET {
+    pub fn remember(&self, secret: &str) {
+        self.add(secret, "***");
+    }
+
+    fn add(&self, secret: &str, shown: &str) {
+        let mut all = self.0.write();
+        if secret.len() >= SHORTEST_SECRET && !all.iter().any(|(known, _)| known == secret) {
             let quoted = secret.escape_debug().to_string();
-            self.0.extend([secret.to_owned(), quoted].map(|secret| (secret, shown.to_owned())));
+            all.extend([secret.to_owned(), quoted].map(|secret| (secret, shown.to_owned())));
             // One secret may hold another.
-            self.0.sort_by_key(|(secret, _)| std::cmp::Reverse(secret.len()));
+            all.sort_by_key(|(secret, _)| std::cmp::Reverse(secret.len()));
         }
     }
 
     /// `text` without the known secrets, the credentials of any URL, or control characters.
     pub fn hide(&self, text: &str) -> String {
         let mut text = text.to_owned();
-        for (secret, shown) in &self.0 {
+        for (secret, shown) in self.0.read().iter() {
             text = text.replace(secret, shown);
         }
         without_credentials(&text).split('\n').map(printable).collect::<Vec<_>>().join("\n")

@@ -8,6 +8,7 @@ mod datasets;
 mod files;
 mod fixtures;
 mod formats;
+mod pipelines;
 mod plans;
 mod records;
 mod sql;

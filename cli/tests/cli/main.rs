@@ -3,8 +3,10 @@
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
 mod commands;
+mod files;
 mod folder;
 mod messages;
 #[cfg(unix)]
 mod process;
 mod secrets;
+mod streams;

@@ -55,7 +55,7 @@ type = "count"
     error: plan.toml:25: consumers.out.from: no supplier `unusd`; did you mean `unused`?
     error: plan.toml:26: consumers.out.format: unknown value `jsn`; did you mean `json`?
     error: plan.toml:27: consumers.out.after: no consumer `nobody`; known are `out`
-    error: plan.toml:28: consumers.out.colour: unknown key; known are `after`, `from`, `type`, `format`
+    error: plan.toml:28: consumers.out.colour: unknown key; known are `after`, `from`, `trigger`, `checkpoint`, `output_mode`, `state_ttl`, `refresh_tables`, `late_rows`, `retries`, `retry_delay`, `type`, `format`
     error: plan.toml:30: consumer: unknown key; did you mean `consumers`?
     ");
 }

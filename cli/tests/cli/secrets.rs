@@ -77,3 +77,13 @@ fn in_an_error_of_the_run() {
 fn in_a_wrong_argument() {
     assert_kept("", &["--set", "PASSWORD:hunter2"]);
 }
+
+#[test]
+fn in_the_url_of_a_path() {
+    let plan = r#"
+        suppliers.a = { type = "files", path = "ftp://me:hunter2 x@shop/a.csv" }
+        consumers.out = { type = "files", from = "a", path = "${TO}" }
+    "#;
+    let said = assert_kept(plan, &["--set", "TO=ftp://shop/out?sig=hunter3"]);
+    assert!(said.contains("flowchart") && said.contains("***@shop"), "{said}");
+}

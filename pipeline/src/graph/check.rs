@@ -15,7 +15,7 @@ impl Graph {
 
     /// Cycles that share no stage, each in the direction in which rows flow.
     fn cycles(&self) -> Vec<Vec<usize>> {
-        let parents = |at: usize| self.nodes[at].inputs.iter().chain(&self.nodes[at].after);
+        let parents = |at: usize| self.nodes[at].parents();
         let mut cycles: Vec<Vec<usize>> = Vec::new();
         let mut seen: BTreeSet<usize> = self.order().into_iter().collect();
         for start in 0..self.nodes.len() {

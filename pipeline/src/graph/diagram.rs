@@ -43,25 +43,34 @@ impl Graph {
             let mut lines = vec![format!("<b>{}</b>", self.text(&node.id))];
             let cached = if node.cache { ", cached" } else { "" };
             lines.push(format!("<i>{}{cached}</i>", self.text(&node.kind)));
-            lines.extend(schemas.get(&at).into_iter().flat_map(|schema| self.columns(schema)));
-            let (open, close) = if node.role() == Role::Output { ("[[", "]]") } else { ("[", "]") };
+            match schemas.get(&at).cloned().or_else(|| (node.port?.columns)()) {
+                Some(schema) => lines.extend(self.columns(&schema)),
+                None if node.role() == Role::Output => {}
+                None => lines.extend(node.gives.map(|kind| self.text(&kind.to_string()))),
+            }
+            let (open, close) = if node.is_task() { ("[[", "]]") } else { ("[", "]") };
             let _ = writeln!(boxes, "    n{at}{open}\"{}\"{close}", lines.join("<br/>"));
 
-            for input in &node.inputs {
+            for input in node.inputs.iter().chain(&node.needs) {
                 let _ = writeln!(arrows, "    n{input} --> n{at}");
             }
             for earlier in &node.after {
                 let _ = writeln!(arrows, "    n{earlier} -. then .-> n{at}");
             }
-            let _ = match &node.store {
-                Some(Store::Read { path, .. }) => {
-                    writeln!(arrows, "    s{} --> n{at}", stores.insert_full(path).0)
-                }
-                Some(Store::Write { path, .. }) => {
-                    writeln!(arrows, "    n{at} --> s{}", stores.insert_full(path).0)
-                }
-                Some(Store::Terminal) | None => Ok(()),
+            let own = match &node.store {
+                Some(Store::Read { path, .. }) => Some((path, true, false)),
+                Some(Store::Write { path, .. }) => Some((path, false, true)),
+                Some(Store::Terminal) | None => None,
             };
+            let uses = node.uses.iter().map(|each| (&each.store, each.reads, each.writes));
+            for (store, reads, writes) in uses.chain(own) {
+                let store = stores.insert_full(store).0;
+                let _ = match (reads, writes) {
+                    (true, false) => writeln!(arrows, "    s{store} --> n{at}"),
+                    (true, true) => writeln!(arrows, "    n{at} <--> s{store}"),
+                    (false, _) => writeln!(arrows, "    n{at} --> s{store}"),
+                };
+            }
         }
         for (at, store) in stores.into_iter().enumerate() {
             let _ = writeln!(boxes, "    s{at}[(\"{}\")]", self.text(store));

@@ -39,22 +39,26 @@ impl Fuser {
         self.graph.nodes[at].inputs.iter().map(input).collect()
     }
 
-    /// Forgets all datasets but those of the stages that `keep` names.
-    pub fn keep(&mut self, keep: impl Fn(usize) -> bool) {
-        self.made.retain(|&at, dataset| dataset.is_some() && keep(at));
+    /// Takes `dataset` as that of the stage `at`, which is then not built.
+    pub fn give(&mut self, at: usize, dataset: Dataset) {
+        self.made.insert(at, Some(dataset));
     }
 
     /// Forgets all but the cached datasets, so that the next plan sees the files of its own time.
     pub fn refresh(&mut self) {
-        let graph = Arc::clone(&self.graph);
-        self.keep(|at| graph.nodes[at].cache);
+        self.made.retain(|&at, dataset| dataset.is_some() && self.graph.nodes[at].cache);
     }
 
     /// The stages that must be built for `targets`, each after its inputs.
     pub fn unbuilt(&self, targets: &[usize]) -> Vec<usize> {
         let is_new = |at: &usize| !self.made.contains_key(at);
-        let needed =
-            self.graph.reach(targets, |at, node| if is_new(&at) { &node.inputs } else { &[] });
+        // What a task makes is given, not built.
+        let is_open =
+            |at: usize, node: &Node| is_new(&at) && (!node.is_task() || targets.contains(&at));
+        let needed = self.graph.reach(targets, |at, node| match is_open(at, node) {
+            true => node.inputs.clone(),
+            false => Vec::new(),
+        });
         self.graph.order().into_iter().filter(|at| needed.contains(at) && is_new(at)).collect()
     }
 

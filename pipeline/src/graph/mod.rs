@@ -3,21 +3,25 @@
 mod check;
 mod diagram;
 mod fuse;
+mod port;
 mod rehearse;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use purvey_core::{BoxSupplier, BoxTransformation, Dataset, Error, Row, Transformation};
+use purvey_core::stream::OutputMode;
+use purvey_core::{BoxSupplier, BoxTransformation, Dataset, Error, Row, Session, Transformation};
+use purvey_streaming::Trigger;
 
 pub use diagram::Diagram;
 pub(crate) use fuse::Fuser;
+pub(crate) use port::{Kind, Port};
 pub(crate) use rehearse::Rehearsal;
 
-use crate::Role;
 use crate::fault::{Fault, Origin};
-use crate::run::Output;
+use crate::run::{Output, Policy};
 use crate::secrets::Secrets;
+use crate::{Guard, KeyManager, Listener, Role};
 
 /// Stages, which refer to each other by their positions.
 #[derive(Clone, Default)]
@@ -25,6 +29,12 @@ pub(crate) struct Graph {
     pub name: String,
     pub nodes: Vec<Node>,
     pub secrets: Secrets,
+    pub properties: Vec<(String, String)>,
+    pub listeners: Vec<Arc<dyn Listener>>,
+    pub guards: Vec<Arc<dyn Guard>>,
+    /// The folder that holds a checkpoint for each stream.
+    pub checkpoints: Option<String>,
+    pub keys: Option<Arc<dyn KeyManager>>,
 }
 
 /// A step that a stage's own dataset goes through.
@@ -37,13 +47,25 @@ pub(crate) struct Node {
     pub kind: String,
     pub body: Body,
     pub inputs: Vec<usize>,
-    /// The outputs that must be done before this one starts.
+    /// The factories whose products are delivered to this one.
+    pub needs: Vec<usize>,
+    /// The tasks that must be done before this stage starts.
     pub after: Vec<usize>,
     pub steps: Vec<Step>,
     /// Whether the rows are computed once in a run.
     pub cache: bool,
     pub store: Option<Store>,
+    /// The repositories and other stores that the diagram shows beside it.
+    pub uses: Vec<Use>,
     pub written: Option<Written>,
+    /// The type of what it gives.
+    pub gives: Option<Kind>,
+    /// How that is a dataset, if it is known to be one.
+    pub port: Option<Port>,
+    pub properties: Vec<(String, String)>,
+    pub policy: Policy,
+    pub output_mode: Option<OutputMode>,
+    pub trigger: Trigger,
 }
 
 #[derive(Clone)]
@@ -78,6 +100,14 @@ pub(crate) enum Store {
     Terminal,
 }
 
+/// A store that a stage reads, writes, or both.
+#[derive(Clone)]
+pub(crate) struct Use {
+    pub store: String,
+    pub reads: bool,
+    pub writes: bool,
+}
+
 /// Where a stage and its keys are in a plan file.
 #[derive(Clone)]
 pub(crate) struct Written {
@@ -103,16 +133,24 @@ impl Node {
             steps: Vec::new(),
             cache: false,
             store: None,
+            needs: Vec::new(),
+            uses: Vec::new(),
             written: None,
+            gives: None,
+            port: None,
+            properties: Vec::new(),
+            policy: Policy::default(),
+            output_mode: None,
+            trigger: Trigger::default(),
         }
     }
 
     pub fn role(&self) -> Role {
-        match self.body {
+        match &self.body {
             Body::Input(_) => Role::Input,
             Body::Transform(_) => Role::Transform,
-            Body::Output(_) => Role::Output,
-            Body::Broken(role) => role,
+            Body::Output(output) => output.role(),
+            Body::Broken(role) => *role,
         }
     }
 
@@ -122,7 +160,12 @@ impl Node {
 
     /// Whether the runner starts this stage itself. Others run as part of the plans that use them.
     pub fn is_task(&self) -> bool {
-        self.role() == Role::Output
+        !matches!(self.role(), Role::Input | Role::Transform)
+    }
+
+    /// All stages that this one waits for.
+    pub fn parents(&self) -> impl Iterator<Item = &usize> {
+        self.inputs.iter().chain(&self.needs).chain(&self.after)
     }
 
     /// `error` as a fault of this stage, at the key that it is about.
@@ -148,7 +191,7 @@ impl Graph {
         let mut children = vec![Vec::new(); self.nodes.len()];
         let mut waiting = vec![0; self.nodes.len()];
         for (at, node) in self.nodes.iter().enumerate() {
-            for &parent in node.inputs.iter().chain(&node.after) {
+            for &parent in node.parents() {
                 children[parent].push(at);
                 waiting[at] += 1;
             }
@@ -169,10 +212,10 @@ impl Graph {
     }
 
     /// `starts`, and every stage that is reached from them by following `next`.
-    pub fn reach<'a>(
-        &'a self,
+    pub fn reach(
+        &self,
         starts: &[usize],
-        next: impl Fn(usize, &'a Node) -> &'a [usize],
+        next: impl Fn(usize, &Node) -> Vec<usize>,
     ) -> BTreeSet<usize> {
         let (mut reached, mut pending) = (BTreeSet::new(), starts.to_vec());
         while let Some(at) = pending.pop() {
@@ -185,12 +228,19 @@ impl Graph {
 
     /// `starts` and all the stages whose rows reach them.
     pub fn upstream(&self, starts: &[usize]) -> BTreeSet<usize> {
-        self.reach(starts, |_, node| &node.inputs)
+        self.reach(starts, |_, node| node.inputs.clone())
     }
 
-    /// Those of `tasks` that must be done before `task` starts.
-    pub fn earlier(&self, task: usize, tasks: &[usize]) -> Vec<usize> {
-        let before = self.reach(&self.nodes[task].after, |_, node| &node.after);
-        before.into_iter().filter(|earlier| tasks.contains(earlier)).collect()
+    /// Those of `tasks` that must be done before `stage` starts.
+    pub fn earlier(&self, stage: usize, tasks: &[usize]) -> Vec<usize> {
+        let before = self.reach(&[stage], |_, node| node.parents().copied().collect());
+        let is_waited_for = |at: &usize| *at != stage && self.nodes[*at].is_task();
+        before.into_iter().filter(|at| is_waited_for(at) && tasks.contains(at)).collect()
+    }
+
+    /// `session` with the graph's properties over its own, and those of the stage `at` over them.
+    pub fn session_of(&self, at: usize, session: &Session) -> Session {
+        let properties = self.properties.iter().chain(&self.nodes[at].properties);
+        properties.fold(session.clone(), |session, (key, value)| session.with_property(key, value))
     }
 }

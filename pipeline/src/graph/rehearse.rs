@@ -21,9 +21,9 @@ pub(crate) struct Rehearsal {
     inputs: HashMap<usize, Vec<Dataset>>,
     pub schemas: HashMap<usize, SchemaRef>,
     /// Faults that a run is sure to meet.
-    pub certain: Vec<Fault>,
+    pub certain: Vec<(usize, Error)>,
     /// Faults that rest on a guess at what an earlier task will leave.
-    pub likely: Vec<Fault>,
+    likely: Vec<(usize, Error)>,
 }
 
 /// How the files that a stage reads lie to those that another writes.
@@ -37,8 +37,19 @@ enum Overlap {
 }
 
 impl Rehearsal {
-    pub async fn of(graph: &Arc<Graph>, sessions: Arc<[Session]>, tasks: &[usize]) -> Self {
-        let mut fuser = Fuser::new(Arc::clone(graph), sessions);
+    /// Plans every stage, those that no task reads included.
+    pub async fn of_all(graph: &Arc<Graph>, session: &Session) -> Self {
+        let sessions = (0..graph.nodes.len()).map(|at| graph.session_of(at, session)).collect();
+        let fuser = Fuser::new(Arc::clone(graph), sessions);
+        Self::of(graph, fuser, &graph.tasks(), true).await.and_unused().await
+    }
+
+    /// Plans those of `tasks` for which it can tell what a run will meet.
+    pub async fn before_run(graph: &Arc<Graph>, fuser: Fuser, tasks: &[usize]) -> Self {
+        Self::of(graph, fuser, tasks, false).await
+    }
+
+    async fn of(graph: &Arc<Graph>, mut fuser: Fuser, tasks: &[usize], is_thorough: bool) -> Self {
         let (first, later): (Vec<usize>, Vec<usize>) = (graph.order().into_iter())
             .filter(|at| tasks.contains(at))
             .partition(|&task| graph.earlier(task, tasks).is_empty());
@@ -54,13 +65,12 @@ impl Rehearsal {
         };
         rehearsal.note(&fuser, &first, errors, true).await;
         for task in later {
-            rehearsal.plan_later(task).await;
+            rehearsal.plan_later(task, is_thorough).await;
         }
         rehearsal
     }
 
-    /// Plans the stages that no task reads, too.
-    pub async fn and_unused(mut self) -> Self {
+    async fn and_unused(mut self) -> Self {
         let used = self.graph.upstream(&self.tasks);
         let unused: Vec<usize> = (0..self.graph.nodes.len())
             .filter(|at| !used.contains(at) && !self.graph.nodes[*at].is_task())
@@ -72,14 +82,22 @@ impl Rehearsal {
         self
     }
 
-    async fn plan_later(&mut self, task: usize) {
+    async fn plan_later(&mut self, task: usize, is_thorough: bool) {
         let (graph, earlier) = (Arc::clone(&self.graph), self.graph.earlier(task, &self.tasks));
-        let mut fuser = self.first.clone();
-        fuser.refresh();
-        let (mut errors, is_exact) = self.stand_in(&mut fuser, &[task], &earlier).await;
-        errors.extend(fuser.build(&[task]).await);
         // A consumer of the program's own may write anything.
         let all_known = earlier.iter().all(|&at| graph.nodes[at].store.is_some());
+        if !all_known && !is_thorough {
+            return;
+        }
+        let mut fuser = self.first.clone();
+        fuser.refresh();
+        for at in earlier.iter().copied() {
+            let columns = graph.nodes[at].port.and_then(|port| (port.columns)());
+            let empty = columns.map(|all| Dataset::from_batches(fuser.session(at), all, vec![]));
+            empty.into_iter().flatten().for_each(|empty| fuser.give(at, empty));
+        }
+        let (mut errors, is_exact) = self.stand_in(&mut fuser, &[task], &earlier).await;
+        errors.extend(fuser.build(&[task]).await);
         self.note(&fuser, &[task], errors, is_exact && all_known).await;
     }
 
@@ -158,7 +176,7 @@ impl Rehearsal {
             self.inputs.insert(task, inputs);
         }
         for (at, error) in errors {
-            let fault = self.graph.nodes[at].fault(self.with_remedy(at, error));
+            let fault = (at, self.with_remedy(at, error));
             if is_certain { &mut self.certain } else { &mut self.likely }.push(fault);
         }
     }
@@ -187,14 +205,15 @@ impl Rehearsal {
             };
             match output.explain(inputs).await {
                 Ok(plan) => parts.push(format!("== {} ({}) ==\n{plan}", node.id, node.kind)),
-                Err(error) => self.likely.push(node.fault(error)),
+                Err(error) => self.likely.push((at, error)),
             }
         }
         self.graph.secrets.hide(&parts.join("\n"))
     }
 
     pub fn faults(self) -> Vec<Fault> {
-        self.certain.into_iter().chain(self.likely).collect()
+        let all = self.certain.into_iter().chain(self.likely);
+        all.map(|(at, error)| self.graph.nodes[at].fault(error)).collect()
     }
 }
 

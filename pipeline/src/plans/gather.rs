@@ -115,13 +115,9 @@ impl Gathered {
                 }
             }
         }
-        for (url, mut section) in top.take_sections("stores") {
-            self.secrets.notice("", &url);
-            let filled = self.filler(given, used).text(&url, &section.written.origin);
-            if filled.is_none() {
-                section.abandon();
-            }
-            self.stores.push((filled.unwrap_or(url), section));
+        for store in top.take_sections("stores") {
+            let store = self.filler(given, used).store(store);
+            self.stores.push(store);
         }
         self.faults.extend(top.finish());
     }
@@ -187,7 +183,7 @@ impl Gathered {
         given: &'a IndexMap<String, String>,
         used: &'a mut BTreeSet<String>,
     ) -> Filler<'a> {
-        Filler { given, secrets: &mut self.secrets, faults: &mut self.faults, used }
+        Filler { given, secrets: &self.secrets, faults: &mut self.faults, used }
     }
 }
 

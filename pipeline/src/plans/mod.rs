@@ -9,6 +9,7 @@ mod document;
 mod gather;
 mod query;
 mod register;
+mod repositories;
 mod section;
 mod types;
 mod values;
@@ -18,12 +19,12 @@ mod wire;
 use std::fmt;
 use std::io::Write;
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use indexmap::IndexMap;
 use purvey_consumers::Printer;
 use purvey_core::{Error, SessionBuilder};
 
+pub use repositories::Repositories;
 pub use values::PlanPath;
 
 use crate::fault::Origin;
@@ -162,7 +163,7 @@ impl Plan {
             faults.push(top.wrong("there is nothing to run; add a `[consumers.NAME]` table"));
         }
         match session {
-            Some(session) => Run::execute(graph, &session, options, faults).await,
+            Some(session) => Ok(Run::execute(graph, &session, options, faults).await?.0),
             None => Err(Faults::new(faults, &graph.secrets)),
         }
     }
@@ -195,8 +196,7 @@ impl Plan {
 }
 
 async fn rehearse(Wired { graph, session, .. }: &Wired) -> Option<Rehearsal> {
-    let sessions: Arc<[_]> = vec![session.clone()?; graph.nodes.len()].into();
-    Some(Rehearsal::of(graph, sessions, &graph.tasks()).await.and_unused().await)
+    Some(Rehearsal::of_all(graph, session.as_ref()?).await)
 }
 
 impl fmt::Debug for Plan {

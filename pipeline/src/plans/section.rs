@@ -172,7 +172,11 @@ impl Section {
                 let origin = keys.iter().fold(top, |origin, (key, line)| origin.child(key, *line));
                 self.faults.push(origin.wrong(match problem {
                     Problem::UnknownKey { key, known } => unknown_key(key, known),
-                    _ => wrong.to_string(),
+                    // Our own errors start with the option's name, which is said already.
+                    _ => match wrong.to_string().split_once("`: ") {
+                        Some((start, rest)) if start.starts_with("option `") => rest.to_owned(),
+                        _ => wrong.to_string(),
+                    },
                 }));
             }
         }

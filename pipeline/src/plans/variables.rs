@@ -6,6 +6,7 @@ use indexmap::IndexMap;
 use purvey_core::names;
 
 use super::document::{Kind, Table, Value};
+use super::section::Section;
 use crate::Fault;
 use crate::fault::Origin;
 use crate::secrets::Secrets;
@@ -17,7 +18,7 @@ const NEVER_FILLED: &str = "query";
 pub(crate) struct Filler<'a> {
     /// The values that come before those of the environment.
     pub given: &'a IndexMap<String, String>,
-    pub secrets: &'a mut Secrets,
+    pub secrets: &'a Secrets,
     pub faults: &'a mut Vec<Fault>,
     /// Every name that was asked for.
     pub used: &'a mut BTreeSet<String>,
@@ -53,8 +54,19 @@ impl Filler<'_> {
         }
     }
 
+    /// Fills the URL that a store's section is named by.
+    pub fn store(&mut self, (url, mut section): (String, Section)) -> (String, Section) {
+        let filled = self.text(&url, &section.written.origin);
+        if filled.is_none() {
+            section.abandon();
+        }
+        self.secrets.notice("", &url);
+        filled.iter().for_each(|url| self.secrets.notice("", url));
+        (filled.unwrap_or(url), section)
+    }
+
     /// `text` with its variables filled in, or `None` if that was a fault.
-    pub fn text(&mut self, text: &str, origin: &Origin) -> Option<String> {
+    fn text(&mut self, text: &str, origin: &Origin) -> Option<String> {
         let (mut filled, mut rest, mut is_whole) = (String::new(), text, true);
         while let Some((before, after)) = rest.split_once("${") {
             if let Some(before) = before.strip_suffix('$') {

@@ -23,7 +23,8 @@ pub(super) struct Wired {
 
 pub(super) fn wire(name: String, all: Gathered, types: &Types, session: SessionBuilder) -> Wired {
     let Gathered { suppliers, consumers, bindings, stores, unread, mut faults, secrets, .. } = all;
-    let session = with_stores(session, stores, &mut faults);
+    let session = with_stores(session, stores, &mut faults)
+        .and_then(|builder| builder.build().map_err(|why| faults.push(Fault::new(why))).ok());
 
     // Bindings, then suppliers, then consumers: a name's position here is that of its node.
     let supplier_ids: Vec<String> = bindings.keys().chain(suppliers.keys()).cloned().collect();
@@ -72,7 +73,7 @@ pub(super) fn wire(name: String, all: Gathered, types: &Types, session: SessionB
             faults.push(binding.origin.wrong(message));
         }
     }
-    let graph = Graph { name, nodes, secrets };
+    let graph = Graph { name, nodes, secrets, ..Graph::default() };
     faults.extend(graph.check());
     Wired { graph: Arc::new(graph), session, faults }
 }
@@ -110,11 +111,12 @@ fn in_scope<'a>(ids: &'a [String], scope: &'a str) -> impl Iterator<Item = (usiz
     ids.iter().enumerate().filter_map(move |(at, id)| Some((at, id.strip_prefix(scope)?)))
 }
 
-fn with_stores(
+/// `builder` with the options of `stores`, unless any is wrong.
+pub(super) fn with_stores(
     mut builder: SessionBuilder,
     stores: Vec<(String, Section)>,
     faults: &mut Vec<Fault>,
-) -> Option<Session> {
+) -> Option<SessionBuilder> {
     let (mut seen, mut is_whole) = (IndexMap::new(), true);
     for (url, mut section) in stores {
         let options = section.rest::<IndexMap<String, Scalar>>().unwrap_or_default();
@@ -134,6 +136,5 @@ fn with_stores(
         faults.extend(section.finish());
         builder = builder.store_options(url, options);
     }
-    let built = is_whole.then(|| builder.build())?;
-    built.map_err(|error| faults.push(Fault::new(error))).ok()
+    is_whole.then_some(builder)
 }

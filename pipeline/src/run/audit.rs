@@ -2,12 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
-use std::sync::Arc;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, SystemTime};
 
-use parking_lot::Mutex;
 use purvey_consumers::table::printable;
-use purvey_core::Counters;
+use purvey_streaming::{Progress, Summary};
 use serde::Serialize;
 
 /// What a stage does in its graph.
@@ -21,8 +19,22 @@ pub enum Role {
     Transform,
     /// A consumer.
     Output,
+    /// A factory.
+    Factory,
     /// A whole plan or pipeline.
     Pipeline,
+}
+
+impl fmt::Display for Role {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Input => "input",
+            Self::Transform => "transform",
+            Self::Output => "output",
+            Self::Factory => "factory",
+            Self::Pipeline => "pipeline",
+        })
+    }
 }
 
 /// How far a stage or a run has come.
@@ -40,7 +52,7 @@ pub enum Status {
     Failed,
     /// It was asked to stop, or another stage failed.
     Stopped,
-    /// It never started.
+    /// Its condition was false, or a stage that it waits for did not get done.
     Skipped,
 }
 
@@ -73,8 +85,14 @@ pub struct Audit {
     pub elapsed: Duration,
     /// The rows that it consumed. A stage that is fused into the plans of others has no count.
     pub rows: Option<u64>,
+    /// What it has committed, if it is a stream.
+    pub stream: Option<Summary>,
+    /// The last epoch of that stream.
+    pub epoch: Option<Progress>,
     /// Its own counters. See [`total`](Self::total).
     pub counters: BTreeMap<String, u64>,
+    /// The first thousand messages that were posted in it.
+    pub messages: Vec<String>,
     /// Why it failed.
     pub error: Option<String>,
     /// The stages inside it.
@@ -107,7 +125,11 @@ impl Audit {
             write!(f, ", {} {count}", printable(name))?;
         }
         writeln!(f)?;
-        if let Some(error) = &self.error {
+        for message in &self.messages {
+            writeln!(f, "{:indent$}  message: {message}", "")?;
+        }
+        // A pipeline's error is those of its stages.
+        if let Some(error) = self.error.as_ref().filter(|_| self.role != Role::Pipeline) {
             writeln!(f, "{:indent$}  error: {error}", "")?;
         }
         self.stages.iter().try_for_each(|stage| stage.write(f, indent + 2))
@@ -117,75 +139,5 @@ impl Audit {
 impl fmt::Display for Audit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.write(f, 0)
-    }
-}
-
-/// An [`Audit`] that is still being written.
-#[derive(Debug)]
-pub(crate) struct Ledger {
-    pub counters: Counters,
-    state: Mutex<State>,
-}
-
-#[derive(Debug)]
-struct State {
-    audit: Audit,
-    running_since: Option<Instant>,
-    stages: Vec<Arc<Ledger>>,
-}
-
-impl Ledger {
-    pub fn new(name: &str, role: Role) -> Arc<Self> {
-        let audit = Audit {
-            name: name.to_owned(),
-            role,
-            status: Status::Waiting,
-            started: None,
-            elapsed: Duration::ZERO,
-            rows: None,
-            counters: BTreeMap::new(),
-            error: None,
-            stages: Vec::new(),
-        };
-        let state = Mutex::new(State { audit, running_since: None, stages: Vec::new() });
-        Arc::new(Self { counters: Counters::new(), state })
-    }
-
-    pub fn adopt(&self, stage: &Arc<Self>) {
-        self.state.lock().stages.push(Arc::clone(stage));
-    }
-
-    pub fn status(&self) -> Status {
-        self.state.lock().audit.status
-    }
-
-    pub fn start(&self) {
-        let mut state = self.state.lock();
-        state.audit.status = Status::Running;
-        state.audit.started = Some(SystemTime::now());
-        state.running_since = Some(Instant::now());
-    }
-
-    pub fn end(&self, status: Status, error: Option<String>) {
-        let mut state = self.state.lock();
-        if let Some(since) = state.running_since.take() {
-            state.audit.elapsed = since.elapsed();
-        }
-        state.audit.status = status;
-        state.audit.error = error;
-    }
-
-    pub fn add_rows(&self, rows: u64) {
-        *self.state.lock().audit.rows.get_or_insert(0) += rows;
-    }
-
-    pub fn audit(&self) -> Audit {
-        let state = self.state.lock();
-        Audit {
-            elapsed: state.running_since.map_or(state.audit.elapsed, |since| since.elapsed()),
-            counters: self.counters.snapshot(),
-            stages: state.stages.iter().map(|stage| stage.audit()).collect(),
-            ..state.audit.clone()
-        }
     }
 }

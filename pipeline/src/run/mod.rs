@@ -1,37 +1,65 @@
 //! The runner: it starts each task of a graph as soon as those that it waits for are done.
 
 mod audit;
+mod consume;
+mod context;
+mod ledger;
+mod listener;
 mod options;
 mod output;
+mod policy;
+mod schedule;
+mod stream;
+mod task;
 mod watch;
 
 use std::collections::HashMap;
-use std::panic::AssertUnwindSafe;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use futures::FutureExt;
 use purvey_core::{Dataset, Error, Result, Session, names};
-use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
-pub(crate) use audit::Ledger;
 pub use audit::{Audit, Role, Status};
+pub(crate) use consume::Consume;
+pub(crate) use context::Context;
+pub use context::{Journal, StageSession};
+pub(crate) use ledger::Ledger;
+pub use listener::{Guard, Listener};
 pub use options::{Control, RunOptions};
-pub(crate) use output::{Consume, Ending, Output, Task};
+pub(crate) use output::{Ending, Output, Products, Task, Value};
+pub(crate) use policy::Policy;
 use watch::Interrupted;
 
-use crate::graph::{Body, Fuser, Graph, Rehearsal};
+use crate::graph::{Fuser, Graph, Rehearsal};
 use crate::{Fault, Faults};
+
+/// Errors, each with the stage that it came from.
+type Errors = Vec<(usize, Error)>;
+
+/// The inputs of tasks that are planned already.
+type Planned = HashMap<usize, Result<Vec<Dataset>, Errors>>;
 
 /// One run of a graph.
 pub(crate) struct Run {
     graph: Arc<Graph>,
     options: RunOptions,
+    /// The stages that are started by the runner.
+    tasks: Vec<usize>,
     root: Arc<Ledger>,
-    ledgers: Vec<Arc<Ledger>>,
+    stages: Vec<Stage>,
     stop: CancellationToken,
     /// Holds the cached datasets, which all tasks share.
     fuser: tokio::sync::Mutex<Fuser>,
+    products: Products,
+}
+
+/// What a run keeps for each stage.
+struct Stage {
+    session: Session,
+    ledger: Arc<Ledger>,
+    stop: CancellationToken,
+    /// What its condition said, which is asked once.
+    is_wanted: OnceLock<Result<bool>>,
 }
 
 impl Run {
@@ -42,162 +70,145 @@ impl Run {
         session: &Session,
         options: RunOptions,
         mut known: Vec<Fault>,
-    ) -> Result<Audit, Faults> {
+    ) -> Result<(Audit, Products), Faults> {
         let tasks = chosen(&graph, &options.only, &mut known);
-        let root = Ledger::new(&graph.name, Role::Pipeline);
-        let ledgers: Vec<_> =
-            graph.nodes.iter().map(|node| Ledger::new(&node.id, node.role())).collect();
-        graph.upstream(&tasks).into_iter().for_each(|at| root.adopt(&ledgers[at]));
-        root.start();
-        options.control.watch(&root);
-
-        let stop = options.control.stop.child_token();
-        let sessions = ledgers.iter().map(|ledger| session.with_counters(ledger.counters.clone()));
-        let rehearsal = Rehearsal::of(&graph, sessions.collect(), &tasks);
-        let Some(Rehearsal { first: mut fuser, certain, .. }) =
-            stop.run_until_cancelled(rehearsal).await
-        else {
-            root.end(Status::Stopped, None);
-            let stopped = vec![Fault::new(Error::external(Interrupted))];
-            return Err(Faults::new(stopped, &graph.secrets));
-        };
-        known.extend(certain);
-        Faults::refuse(known, &graph.secrets).inspect_err(|_| root.end(Status::Failed, None))?;
-
-        let first = tasks.iter().filter(|&&task| graph.earlier(task, &tasks).is_empty());
-        let planned = first.filter_map(|&task| Some((task, fuser.inputs_of(task)?))).collect();
-        fuser.refresh();
-        let run = Arc::new(Self { graph, options, root, ledgers, stop, fuser: fuser.into() });
-        let faults = run.schedule(&tasks, planned).await;
-        run.conclude(&tasks, faults)
+        let run = Arc::new(Self::new(graph, session, options, tasks));
+        run.root.start();
+        known.extend(run.ask_guards());
+        let planned = run.prepare(known).await.inspect_err(|faults| {
+            let status = if run.stop.is_cancelled() { Status::Stopped } else { Status::Failed };
+            run.root.end(status, Some(faults.to_string()));
+        })?;
+        let faults = run.schedule(planned).await;
+        Ok((run.conclude(faults)?, run.products.clone()))
     }
 
-    async fn schedule(
-        self: &Arc<Self>,
-        tasks: &[usize],
-        mut planned: HashMap<usize, Vec<Dataset>>,
-    ) -> Vec<Fault> {
-        let mut waiting: Vec<_> =
-            tasks.iter().map(|&task| (task, self.graph.earlier(task, tasks))).collect();
-        let (mut running, mut faults, mut unfinished) = (JoinSet::new(), Vec::new(), false);
-        loop {
-            let is_ready = |(_, earlier): &mut (usize, Vec<usize>)| {
-                !self.stop.is_cancelled()
-                    && earlier.iter().all(|&at| self.ledgers[at].status() == Status::Done)
+    fn new(graph: Arc<Graph>, session: &Session, options: RunOptions, tasks: Vec<usize>) -> Self {
+        let (outer, stop) = (session.extension::<Context>(), options.control.stop.child_token());
+        let root = Ledger::new(&graph.name, Role::Pipeline, &graph.listeners);
+        options.control.watch(&root);
+        outer.iter().for_each(|outer| outer.ledger.adopt_only(&root));
+
+        let keys = graph.keys.clone().or_else(|| outer?.keys.clone());
+        let stage = |at: usize| {
+            let node = &graph.nodes[at];
+            let (ledger, stop) =
+                (Ledger::new(&node.id, node.role(), &graph.listeners), stop.child_token());
+            let context = Context {
+                ledger: Arc::clone(&ledger),
+                keys: keys.clone(),
+                secrets: graph.secrets.clone(),
+                stop: stop.clone(),
+                is_dry_run: options.dry_run,
+                drain: options.drain,
             };
-            for (task, _) in waiting.extract_if(.., is_ready) {
-                running.spawn(Arc::clone(self).run_task(task, planned.remove(&task)));
+            let session = graph.session_of(at, session).with_counters(ledger.counters.clone());
+            let session = session.with_extension(Arc::new(context));
+            Stage { session, ledger, stop, is_wanted: OnceLock::new() }
+        };
+        let stages: Vec<Stage> = (0..graph.nodes.len()).map(stage).collect();
+        graph.upstream(&tasks).into_iter().for_each(|at| root.adopt(&stages[at].ledger));
+        let sessions = stages.iter().map(|stage| stage.session.clone()).collect();
+        let fuser = Fuser::new(Arc::clone(&graph), sessions).into();
+        Self { graph, options, tasks, root, stages, stop, fuser, products: Products::default() }
+    }
+
+    fn ask_guards(&self) -> Vec<Fault> {
+        let mut faults = Vec::new();
+        for guard in &self.graph.guards {
+            let refused = |(key, value): &(String, String)| {
+                guard.parameter(key, value).err().map(|why| Error::setting(key, why.to_string()))
+            };
+            faults.extend(self.graph.properties.iter().filter_map(refused).map(Fault::new));
+            for at in self.graph.upstream(&self.tasks) {
+                let node = &self.graph.nodes[at];
+                let errors = node.properties.iter().filter_map(refused);
+                let errors = errors.chain(guard.stage(&node.id, &self.stages[at].session).err());
+                faults.extend(errors.map(|error| node.fault(error)));
             }
-            let Some(ended) = running.join_next().await else { break };
-            match ended.unwrap_or_else(|lost| Err(vec![Fault::new(Error::external(lost))])) {
-                Ok(is_finished) => unfinished |= !is_finished,
-                Err(found) => {
-                    faults.extend(found);
-                    if !self.options.keep_going {
-                        self.stop.cancel();
-                    }
-                }
-            }
-        }
-        if faults.is_empty() && (unfinished || !waiting.is_empty()) {
-            faults.push(Fault::new(Error::external(Interrupted)));
         }
         faults
     }
 
-    /// Runs one task, and says whether it did all that it was meant to.
-    async fn run_task(
-        self: Arc<Self>,
-        at: usize,
-        inputs: Option<Vec<Dataset>>,
-    ) -> Result<bool, Vec<Fault>> {
-        let (node, ledger) = (&self.graph.nodes[at], &self.ledgers[at]);
-        for fused in self.graph.upstream(&[at]) {
-            if self.ledgers[fused].status() == Status::Waiting {
-                self.ledgers[fused].start();
-            }
+    /// Plans the tasks that start at once, together, so that they share their suppliers.
+    async fn prepare(&self, mut faults: Vec<Fault>) -> Result<Planned, Faults> {
+        let (graph, secrets) = (&self.graph, &self.graph.secrets);
+        if !graph.guards.is_empty() {
+            Faults::refuse(std::mem::take(&mut faults), secrets)?;
         }
-        tracing::info!(stage = node.id, "started");
-        let attempt = AssertUnwindSafe(self.attempt(at, inputs)).catch_unwind().await;
-        let panicked = |panic: Box<_>| vec![(at, Error::panicked("the consumer", &*panic))];
-        let result = attempt.unwrap_or_else(|panic| Err(panicked(panic)));
-        let (status, result) = match result {
-            Ok(Ending::Done) => (Status::Done, Ok(true)),
-            Err(errors) if errors.iter().all(|(_, error)| Interrupted::is(error)) => {
-                (Status::Stopped, Ok(false))
-            }
-            Err(errors) => {
-                let faults = errors.into_iter().map(|(stage, error)| self.blame(at, stage, error));
-                (Status::Failed, Err(faults.collect()))
-            }
-        };
-        if ledger.status() == Status::Running {
-            ledger.end(status, None);
-        }
-        tracing::info!(stage = node.id, "{status}");
-        result
-    }
+        let is_first = |task: usize| graph.earlier(task, &self.tasks).is_empty();
+        let is_out = |&task: &usize| is_first(task) && !matches!(self.is_wanted(task), Ok(true));
+        let mut tasks = self.tasks.clone();
+        tasks.retain(|task| !is_out(task) && !graph.earlier(*task, &self.tasks).iter().any(is_out));
 
-    async fn attempt(
-        &self,
-        at: usize,
-        inputs: Option<Vec<Dataset>>,
-    ) -> Result<Ending, Vec<(usize, Error)>> {
-        let inputs = match inputs {
-            Some(inputs) => inputs,
-            None => (self.stop.run_until_cancelled(self.plan(at)).await)
-                .unwrap_or_else(|| Err(vec![(at, Error::external(Interrupted))]))?,
-        };
-        let task = Task { ledger: Arc::clone(&self.ledgers[at]), stop: self.stop.clone() };
-        match &self.graph.nodes[at].body {
-            Body::Output(output) => output.run(inputs, &task).await.map_err(|why| vec![(at, why)]),
-            _ => Ok(Ending::Done),
-        }
-    }
-
-    /// Plans a task now, so that it sees what earlier ones wrote.
-    async fn plan(&self, at: usize) -> Result<Vec<Dataset>, Vec<(usize, Error)>> {
         let mut fuser = self.fuser.lock().await;
+        let rehearsal = Rehearsal::before_run(graph, fuser.clone(), &tasks);
+        let Some(rehearsal) = self.stop.run_until_cancelled(rehearsal).await else {
+            return Err(Faults::new(vec![Fault::new(Error::external(Interrupted))], secrets));
+        };
+        // A missing file is a failure of the tasks that read it, which others may outlive.
+        let may_go_on = faults.is_empty()
+            && !rehearsal.certain.iter().any(|(_, error)| Fault::is_mistake_in(error))
+            && (self.options.keep_going || graph.nodes.iter().any(|n| n.policy.is_forgiving()));
+        if !may_go_on {
+            for (at, error) in &rehearsal.certain {
+                self.stages[*at].ledger.end(Status::Failed, Some(secrets.hide(&error.to_string())));
+                faults.push(graph.nodes[*at].fault(error.clone()));
+            }
+            Faults::refuse(faults, secrets)?;
+        }
+
+        let inputs = |task: usize| {
+            let upstream = graph.upstream(&[task]);
+            let errors = rehearsal.certain.iter().filter(|(at, _)| upstream.contains(at)).cloned();
+            (task, rehearsal.first.inputs_of(task).ok_or_else(|| errors.collect()))
+        };
+        let planned = tasks.into_iter().filter(|&task| is_first(task)).map(inputs).collect();
+        *fuser = rehearsal.first;
         fuser.refresh();
-        let errors = fuser.build(&[at]).await;
-        fuser.inputs_of(at).ok_or(errors)
+        Ok(planned)
     }
 
-    /// The fault for an error that `task` met in `stage`, or in the stage that the error names.
-    fn blame(&self, task: usize, stage: usize, error: Error) -> Fault {
-        let named = |name: &str| {
-            let upstream = self.graph.upstream(&self.graph.nodes[task].inputs);
-            upstream.into_iter().find(|&at| self.graph.nodes[at].id == name)
-        };
-        let (stage, error) = match error {
-            Error::Step { name, error } if let Some(inner) = named(&name) => (inner, *error),
-            error => (stage, error),
-        };
-        self.ledgers[stage].end(Status::Failed, Some(self.graph.secrets.hide(&error.to_string())));
-        self.graph.nodes[stage].fault(error)
+    /// Whether the conditions of a stage and of all that it reads let it run.
+    fn is_wanted(&self, stage: usize) -> Result<bool, Errors> {
+        for at in self.graph.upstream(&[stage]) {
+            let Some(condition) = &self.graph.nodes[at].policy.condition else { continue };
+            let Stage { is_wanted, session, .. } = &self.stages[at];
+            if !is_wanted
+                .get_or_init(|| condition(session))
+                .clone()
+                .map_err(|why| vec![(at, why)])?
+            {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
-    fn conclude(&self, tasks: &[usize], faults: Vec<Fault>) -> Result<Audit, Faults> {
-        let with = |status| -> Vec<usize> {
-            tasks.iter().copied().filter(|&at| self.ledgers[at].status() == status).collect()
-        };
-        let (done, failed) = (self.graph.upstream(&with(Status::Done)), with(Status::Failed));
-        let status = match (failed.is_empty(), with(Status::Done).len() == tasks.len()) {
-            (false, _) => Status::Failed,
-            (true, true) => Status::Done,
-            (true, false) => Status::Stopped,
-        };
-        for (at, ledger) in self.ledgers.iter().enumerate() {
-            match ledger.status() {
+    fn conclude(&self, faults: Vec<Fault>) -> Result<Audit, Faults> {
+        let status = |at: usize| self.stages[at].ledger.status();
+        let mut done = self.tasks.clone();
+        done.retain(|&at| status(at) == Status::Done);
+        let fed_the_done = self.graph.upstream(&done);
+        for at in self.graph.upstream(&self.tasks) {
+            let ledger = &self.stages[at].ledger;
+            match status(at) {
                 Status::Waiting => ledger.end(Status::Skipped, None),
-                Status::Running if done.contains(&at) => ledger.end(Status::Done, None),
+                Status::Running if fed_the_done.contains(&at) => ledger.end(Status::Done, None),
                 Status::Running => ledger.end(Status::Stopped, None),
                 _ => {}
             }
         }
-        self.root.end(status, None);
+        let has_failed = faults.iter().any(|fault| !Interrupted::is(fault.error()));
+        let is_cut_short = self.stop.is_cancelled() && done.len() < self.tasks.len();
+        let faults = Faults::refuse(faults, &self.graph.secrets);
+        match &faults {
+            Err(faults) if has_failed => self.root.end(Status::Failed, Some(faults.to_string())),
+            _ if is_cut_short => self.root.end(Status::Stopped, None),
+            _ => self.root.end(Status::Done, None),
+        }
         let audit = self.root.audit();
-        match Faults::refuse(faults, &self.graph.secrets) {
+        match faults {
             Ok(()) => Ok(audit),
             Err(faults) => Err(faults.of_run(audit)),
         }
@@ -213,5 +224,8 @@ fn chosen(graph: &Graph, only: &[String], faults: &mut Vec<Fault>) -> Vec<usize>
         faults.push(Fault::new(Error::setting("only", format!("no consumer `{name}`{hint}"))));
     }
     tasks.retain(|&at| only.is_empty() || only.contains(&graph.nodes[at].id));
-    tasks
+    // What a factory makes is in memory, so it must be made again.
+    let needed =
+        graph.reach(&tasks, |_, node| node.inputs.iter().chain(&node.needs).copied().collect());
+    needed.into_iter().filter(|&at| graph.nodes[at].is_task()).collect()
 }

@@ -13,7 +13,7 @@ use super::{Audit, Ledger};
 pub struct RunOptions {
     pub(crate) only: Vec<String>,
     pub(crate) keep_going: bool,
-    #[expect(dead_code, reason = "no type is a stream yet")]
+    pub(crate) dry_run: bool,
     pub(crate) drain: bool,
     pub(crate) control: Control,
 }
@@ -39,6 +39,12 @@ impl RunOptions {
     /// Whether streams take what their sources hold now, and then end.
     pub fn drain(self, drain: bool) -> Self {
         Self { drain, ..self }
+    }
+
+    /// Whether to leave out all writing: factories read and process but do not write, and output
+    /// stages are skipped.
+    pub fn dry_run(self, dry_run: bool) -> Self {
+        Self { dry_run, ..self }
     }
 
     /// Lets `control` watch and stop the run.
@@ -71,6 +77,11 @@ impl Control {
     /// The run so far, or `None` if it has not started.
     pub fn audit(&self) -> Option<Audit> {
         self.ledger.lock().as_ref().map(|ledger| ledger.audit())
+    }
+
+    /// A handle that is stopped whenever `outer` is.
+    pub(crate) fn within(outer: &CancellationToken) -> Self {
+        Self { stop: outer.child_token(), ..Self::default() }
     }
 
     pub(crate) fn watch(&self, ledger: &Arc<Ledger>) {

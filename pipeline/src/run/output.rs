@@ -1,48 +1,89 @@
-//! The stages at which rows leave a graph.
+//! The stages that the runner starts: consumers, factories and inner pipelines.
 
+use std::any::Any;
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
-use purvey_core::stream::{OutputMode, StreamInfo};
-use purvey_core::{BoxConsumer, Consumer, Dataset, Error, Result, Row};
+use parking_lot::Mutex;
+use purvey_core::{Dataset, Error, Result, Session};
 use tokio_util::sync::CancellationToken;
 
-use super::Ledger;
 use super::watch::{Interrupted, Watch};
+use super::{Ledger, Policy, Role};
 
 /// How long a consumer has to clean up after a stop, before it is dropped.
 const GRACE: Duration = Duration::from_secs(10);
 
-/// The body of an output stage.
+/// The body of a stage that pulls rows.
 #[async_trait]
 pub(crate) trait Output: Send + Sync {
-    /// Refuses inputs that could not be taken. It reads and writes nothing.
-    async fn check(&self, inputs: &[Dataset]) -> Result<()>;
+    fn role(&self) -> Role {
+        Role::Output
+    }
 
-    async fn explain(&self, inputs: &[Dataset]) -> Result<String>;
+    /// Refuses inputs that could not be taken. It reads and writes nothing.
+    async fn check(&self, _inputs: &[Dataset]) -> Result<()> {
+        Ok(())
+    }
+
+    async fn explain(&self, inputs: &[Dataset]) -> Result<String> {
+        let mut plans = String::new();
+        for input in inputs {
+            plans += &input.explain().await?;
+        }
+        Ok(plans)
+    }
 
     async fn run(&self, inputs: Vec<Dataset>, task: &Task) -> Result<Ending>;
 }
 
-/// How an output that did not fail came to its end.
+/// How a task that did not fail came to its end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Ending {
     Done,
+    Skipped,
+    /// It is an endless stream, and was asked to stop.
+    Stopped,
+}
+
+/// Anything that a stage makes or is given.
+pub(crate) type Value = Arc<dyn Any + Send + Sync>;
+
+/// What the tasks of a run have made, by their positions.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Products(Arc<Mutex<HashMap<usize, Value>>>);
+
+impl Products {
+    pub fn get(&self, at: usize) -> Option<Value> {
+        self.0.lock().get(&at).cloned()
+    }
 }
 
 /// What a running stage knows of its run.
-#[derive(Clone, Debug)]
 pub(crate) struct Task {
+    pub at: usize,
+    pub session: Session,
     pub ledger: Arc<Ledger>,
     pub stop: CancellationToken,
+    pub is_dry_run: bool,
+    pub drain: bool,
+    pub policy: Policy,
+    /// Where a stream keeps its state, unless it says so itself.
+    pub checkpoint: Option<String>,
+    pub products: Products,
 }
 
 impl Task {
+    pub fn produce(&self, value: Value) {
+        self.products.0.lock().insert(self.at, value);
+    }
+
     /// `dataset`, with its rows counted, and ending in an error when the run stops.
     pub fn watch(&self, dataset: Dataset) -> Result<Dataset> {
         self.ledger.add_rows(0);
-        dataset.then(Watch(self.clone()))
+        dataset.then(Watch { ledger: Arc::clone(&self.ledger), stop: self.stop.clone() })
     }
 
     /// Waits for `work`, but after a stop not for ever.
@@ -56,76 +97,9 @@ impl Task {
             () = patience => Err(Error::external(Interrupted)),
         }
     }
-}
 
-/// One consumer of one input.
-pub(crate) struct Consume {
-    pub consumer: BoxConsumer<Row>,
-    checks: Vec<Check>,
-}
-
-/// Is given a consumer's input, and the output mode if that is a stream.
-type Check = Box<dyn Fn(&Dataset, Option<OutputMode>) -> Result<()> + Send + Sync>;
-
-impl Consume {
-    pub fn new<T: 'static>(
-        consumer: impl Consumer<T> + 'static,
-        bind: fn(Dataset) -> Result<Dataset<T>>,
-    ) -> Self {
-        Self { consumer: BoxConsumer::new(Untyped { consumer, bind }), checks: Vec::new() }
-            .checking(move |dataset, _| bind(dataset.clone()).map(drop))
-    }
-
-    /// Adds a way to learn, without I/O, that the consumer would refuse its input.
-    pub fn checking(
-        mut self,
-        check: impl Fn(&Dataset, Option<OutputMode>) -> Result<()> + Send + Sync + 'static,
-    ) -> Self {
-        self.checks.push(Box::new(check));
-        self
-    }
-}
-
-#[async_trait]
-impl Output for Consume {
-    async fn check(&self, inputs: &[Dataset]) -> Result<()> {
-        let dataset = only(inputs)?;
-        self.checks.iter().try_for_each(|check| check(dataset, None))
-    }
-
-    async fn explain(&self, inputs: &[Dataset]) -> Result<String> {
-        only(inputs)?.explain().await
-    }
-
-    async fn run(&self, inputs: Vec<Dataset>, task: &Task) -> Result<Ending> {
-        let dataset = only(&inputs)?.clone();
-        task.unless_stuck(self.consumer.accept(task.watch(dataset)?)).await?;
-        Ok(Ending::Done)
-    }
-}
-
-fn only(inputs: &[Dataset]) -> Result<&Dataset> {
-    match inputs {
-        [input] => Ok(input),
-        _ => Err(Error::plan(format!("a consumer takes one input, not {}", inputs.len()))),
-    }
-}
-
-/// A consumer of `T` records, as one of rows whose output is dropped.
-struct Untyped<C, T> {
-    consumer: C,
-    bind: fn(Dataset) -> Result<Dataset<T>>,
-}
-
-#[async_trait]
-impl<T: 'static, C: Consumer<T>> Consumer<Row> for Untyped<C, T> {
-    type Output = ();
-
-    async fn accept(&self, dataset: Dataset) -> Result<()> {
-        self.consumer.accept((self.bind)(dataset)?).await.map(drop)
-    }
-
-    async fn prepare(&self, stream: &StreamInfo) -> Result<()> {
-        self.consumer.prepare(stream).await
+    /// Fails if the run has been stopped.
+    pub fn go_on(&self) -> Result<()> {
+        if self.stop.is_cancelled() { Err(Error::external(Interrupted)) } else { Ok(()) }
     }
 }

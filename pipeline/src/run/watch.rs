@@ -10,8 +10,10 @@ use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::{TryStreamExt, stream};
 use purvey_core::plan::{Flow, Operator, Pass, PassThroughExec, Start};
 use purvey_core::{Error, Result};
+use tokio_util::sync::CancellationToken;
 
-use super::Task;
+use super::Ledger;
+use crate::Faults;
 
 /// What a consumer's rows end in when the run stops.
 ///
@@ -22,7 +24,9 @@ pub(crate) struct Interrupted;
 
 impl Interrupted {
     pub fn is(error: &Error) -> bool {
-        matches!(error.root(), Error::External(cause) if cause.is::<Self>())
+        let Error::External(cause) = error.root() else { return false };
+        let of_inner_run = |faults: &Faults| faults.iter().all(|fault| Self::is(fault.error()));
+        cause.is::<Self>() || cause.downcast_ref().is_some_and(of_inner_run)
     }
 }
 
@@ -35,7 +39,10 @@ impl fmt::Display for Interrupted {
 impl std::error::Error for Interrupted {}
 
 #[derive(Clone, Debug)]
-pub(super) struct Watch(pub Task);
+pub(super) struct Watch {
+    pub ledger: Arc<Ledger>,
+    pub stop: CancellationToken,
+}
 
 impl fmt::Display for Watch {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -70,13 +77,13 @@ impl Pass for Watch {
     fn execute(&self, start: Start<'_>) -> Result<SendableRecordBatchStream> {
         let input = start()?;
         let schema = input.schema();
-        let batches = stream::try_unfold((input, self.0.clone()), async |(mut input, task)| {
-            let next = task.stop.run_until_cancelled(input.try_next()).await;
+        let batches = stream::try_unfold((input, self.clone()), async |(mut input, watch)| {
+            let next = watch.stop.run_until_cancelled(input.try_next()).await;
             let Some(batch) = next.ok_or_else(|| Error::external(Interrupted))?? else {
                 return Ok(None);
             };
-            task.ledger.add_rows(batch.num_rows() as u64);
-            Ok(Some((batch, (input, task))))
+            watch.ledger.add_rows(batch.num_rows() as u64);
+            Ok(Some((batch, (input, watch))))
         });
         Ok(Box::pin(RecordBatchStreamAdapter::new(schema, batches)))
     }

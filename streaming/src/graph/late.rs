@@ -58,7 +58,7 @@ impl LateRows {
             times,
             Arc::new(watermarks.with_data_type(schema::instant())),
             Arc::new(StringArray::from_iter_values(
-                String::from_utf8_lossy(&json.into_inner()).lines(),
+                String::from_utf8_lossy(&json.into_inner()).lines().collect::<Vec<_>>(),
             )),
         ];
         reports.lock().push(batch_of(&Self::schema(), &columns, count)?);

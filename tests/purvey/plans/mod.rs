@@ -1,5 +1,6 @@
 //! Plan files, as a program runs them.
 
+mod files;
 mod includes;
 mod order;
 mod own_types;

@@ -4,9 +4,10 @@ mod inline;
 #[cfg(feature = "kafka")]
 mod kafka;
 mod print;
-mod read;
+pub(super) mod read;
 mod sql;
-mod write;
+mod stream;
+pub(super) mod write;
 
 use std::sync::Arc;
 
@@ -23,7 +24,7 @@ use super::values::Period;
 use crate::Role;
 use crate::fault::Origin;
 use crate::graph::{Body, Node, Step, Store};
-use crate::run::Consume;
+use crate::run::{Consume, Policy};
 
 type Make<T> = Arc<dyn Fn(&mut Section, &Context<'_>) -> Option<T> + Send + Sync>;
 
@@ -123,6 +124,7 @@ impl Types {
         let mut types = Self::default();
         types.supplier("files", read::supplier);
         types.supplier("inline", inline::supplier);
+        types.supplier("rate", stream::rate);
         types.supplier("sql", sql::supplier);
         types.supplier("union", sql::union);
         #[cfg(feature = "kafka")]
@@ -178,11 +180,18 @@ impl Types {
     pub fn make_consumer(&self, section: &mut Section, context: Context<'_>) -> (Node, Vec<Name>) {
         let from =
             section.require("from").map(|text| Name { text, origin: section.origin("from") });
+        let stream = stream::settings(section, &context);
+        let policy = Policy {
+            retries: section.take("retries").unwrap_or(0),
+            retry_delay: section.take::<Period>("retry_delay").map(|period| period.0),
+            ..Policy::default()
+        };
         let (kind, taker) = by_type(&self.consumers, section, &context);
 
         let mut node = Node::new(context.id, kind, Body::Broken(Role::Output));
-        if let Some(Taker { consume, store, body }) = taker.filter(|_| !section.is_broken()) {
-            node = Node { body: body(consume), store, ..node };
+        if let Some(Taker { mut consume, store, body }) = taker.filter(|_| !section.is_broken()) {
+            consume.stream = stream;
+            node = Node { body: body(consume), store, policy, ..node };
         }
         (node, from.into_iter().collect())
     }

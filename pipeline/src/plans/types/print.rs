@@ -5,7 +5,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use purvey_consumers::table::printable;
 use purvey_consumers::{Count, Print, Printer};
-use purvey_core::stream::StreamInfo;
+use purvey_core::stream::{OutputMode, StreamInfo};
 use purvey_core::{Consumer, Dataset, Result, Row};
 use serde::Deserialize;
 use tokio::sync::Mutex;
@@ -82,8 +82,17 @@ struct CountLine {
 impl ToTerminal {
     async fn write(&self, inputs: Vec<Dataset>, task: &Task) -> Result<Ending> {
         let ending = self.consume.run(inputs, task).await?;
-        if let Some(CountLine { label, printer, turn }) = &self.count {
-            let rows = task.ledger.audit().rows.unwrap_or(0);
+        if let Some(CountLine { label, printer, turn }) = &self.count
+            && ending != Ending::Skipped
+        {
+            let audit = task.ledger.audit();
+            let rows = match self.consume.stream.output_mode {
+                OutputMode::Complete if audit.stream.is_some() => {
+                    audit.epoch.map(|last| last.rows_out)
+                }
+                _ => audit.rows,
+            };
+            let rows = rows.unwrap_or(0);
             let label = label.as_ref().map(|label| format!(" {label}")).unwrap_or_default();
             let print = async {
                 let _turn = turn.lock().await;

@@ -1,7 +1,7 @@
 //! The `files` consumer.
 
 use purvey_consumers::{SaveMode, WriteFiles};
-use purvey_formats::Format;
+use purvey_formats::{Format, WriteOptions};
 
 use super::{Context, Taker};
 use crate::graph::Store;
@@ -9,18 +9,36 @@ use crate::plans::section::Section;
 use crate::plans::values::{PlanPath, Size};
 use crate::run::Consume;
 
+/// The keys that say how rows are laid out in files.
+pub(in crate::plans) struct Layout {
+    save_mode: Option<SaveMode>,
+    partition_by: Vec<String>,
+    file_size: Option<Size>,
+}
+
+impl Layout {
+    pub fn take(section: &mut Section) -> Self {
+        Self {
+            save_mode: section.take("save_mode"),
+            partition_by: section.take("partition_by").unwrap_or_default(),
+            file_size: section.take("target_file_size"),
+        }
+    }
+
+    pub fn write(self, path: &str, format: Option<Format>, options: WriteOptions) -> WriteFiles {
+        let mut write = WriteFiles::new(path).options(options).partition_by(self.partition_by);
+        write = format.into_iter().fold(write, WriteFiles::format);
+        write = self.save_mode.into_iter().fold(write, WriteFiles::save_mode);
+        self.file_size.into_iter().fold(write, |write, Size(bytes)| write.target_file_size(bytes))
+    }
+}
+
 pub(super) fn consumer(section: &mut Section, _: &Context<'_>) -> Option<Taker> {
     let path = section.require::<PlanPath>("path");
     let format = section.take::<Format>("format");
-    let save_mode = section.take::<SaveMode>("save_mode");
-    let partition_by = section.take::<Vec<String>>("partition_by").unwrap_or_default();
-    let size = section.take::<Size>("target_file_size");
-    let (options, path) = (section.rest()?, String::from(path?));
-
-    let mut write = WriteFiles::new(&path).options(options).partition_by(partition_by);
-    write = format.into_iter().fold(write, WriteFiles::format);
-    write = save_mode.into_iter().fold(write, WriteFiles::save_mode);
-    write = size.into_iter().fold(write, |write, Size(bytes)| write.target_file_size(bytes));
+    let layout = Layout::take(section);
+    let (options, path, save_mode) = (section.rest()?, String::from(path?), layout.save_mode);
+    let write = layout.write(&path, format, options);
 
     // Only a folder has a side file with its schema; the types in one text file are guessed anew.
     let is_one_text_file = Format::of_path(&path)

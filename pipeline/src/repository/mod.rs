@@ -1,0 +1,234 @@
+//! Records of one type in one place, which can be found, saved, deleted and replaced.
+
+mod condition;
+mod files;
+mod memory;
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::arrow::datatypes::SchemaRef;
+use purvey_consumers::{PullDataset, SaveMode, WriteFiles};
+use purvey_core::stream::StreamInfo;
+use purvey_core::{
+    Consumer, Dataset, Error, Place, Record, Result, Row, Session, Supplier, Transformation, names,
+    record,
+};
+use purvey_sql::Sql;
+use purvey_suppliers::Files;
+
+pub use condition::Condition;
+pub(crate) use files::FileStorage;
+use memory::MemoryStorage;
+
+/// Where a [`Repository`] keeps its rows.
+#[async_trait]
+pub trait Storage: Send + Sync {
+    /// Says which place this is, without secrets, for diagrams and messages.
+    fn describe(&self) -> String;
+
+    /// The rows that are there now, or [`Error::NotFound`] if none were ever saved.
+    async fn read(&self, session: &Session) -> Result<Dataset>;
+
+    /// Every column that is stored, if [`read`](Self::read) leaves some out.
+    async fn columns(&self, session: &Session) -> Result<SchemaRef> {
+        Ok(self.read(session).await?.schema())
+    }
+
+    /// Saves `rows`: all of them, or none. They may be computed from what [`read`](Self::read)
+    /// gave, so the old rows must stay readable until the new ones are all there. With no `mode`,
+    /// the storage's own applies.
+    async fn write(&self, rows: Dataset, mode: Option<SaveMode>) -> Result<()>;
+
+    /// See [`Consumer::prepare`].
+    async fn prepare(&self, _stream: &StreamInfo) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// Records of type `T` in a [`Storage`]. It is both a supplier and a consumer, and clones share it.
+///
+/// To make one from a TOML file, see [`Repositories`](crate::Repositories).
+pub struct Repository<T = Row> {
+    name: String,
+    storage: Arc<dyn Storage>,
+    /// Held during a write, so that a rewrite cannot lose the rows of another.
+    writing: Arc<tokio::sync::Mutex<()>>,
+    record: PhantomData<fn() -> T>,
+}
+
+impl<T> Repository<T> {
+    /// A repository called `name` on a storage of your own.
+    pub fn new(name: impl Into<String>, storage: impl Storage + 'static) -> Self {
+        let (name, storage) = (name.into(), Arc::new(storage));
+        Self { name, storage, writing: Arc::default(), record: PhantomData }
+    }
+
+    /// Its name, by which a factory can ask for it.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(crate) fn describe(&self) -> String {
+        format!("{}: {}", self.name, self.storage.describe())
+    }
+}
+
+impl<T: Record> Repository<T> {
+    /// A repository that keeps its rows in memory. As a consumer, it appends.
+    pub fn memory(name: impl Into<String>) -> Self {
+        Self::in_memory(name, SaveMode::Append)
+    }
+
+    pub(crate) fn in_memory(name: impl Into<String>, mode: SaveMode) -> Self {
+        Self::new(name, MemoryStorage::new(record::schema_of::<T>().ok().flatten(), mode))
+    }
+
+    /// A repository in the file or folder at `path`, in the format that its name says.
+    pub fn files(name: impl Into<String>, path: impl Into<String>) -> Self {
+        let path = path.into();
+        Self::new(name, FileStorage::<T>::new(&path, Files::new(&path), Ok(WriteFiles::new(&path))))
+    }
+
+    /// All records.
+    pub async fn find_all(&self, session: &Session) -> Result<Dataset<T>> {
+        self.storage.read(session).await?.typed()
+    }
+
+    /// The records that meet `condition`, which is pushed down to the storage's scan.
+    pub async fn find_by(
+        &self,
+        session: &Session,
+        condition: impl Into<Condition>,
+    ) -> Result<Dataset<T>> {
+        let condition = condition.into();
+        condition.meeting(self.find_all(session).await?.untyped()).map(Dataset::assume)
+    }
+
+    /// Saves `records` as `mode` says.
+    pub async fn save(&self, records: Dataset<T>, mode: SaveMode) -> Result<()> {
+        let _writing = self.writing.lock().await;
+        self.storage.write(records.untyped(), Some(mode)).await
+    }
+
+    /// Rewrites the repository without the records that meet `condition`. Those for which it is
+    /// null stay. If it fails, the old records are all there.
+    pub async fn delete(&self, session: &Session, condition: impl Into<Condition>) -> Result<()> {
+        let (condition, _writing) = (condition.into(), self.writing.lock().await);
+        let kept = condition.not_meeting(self.whole(session).await?)?;
+        self.storage.write(kept, Some(SaveMode::Overwrite)).await
+    }
+
+    /// Rewrites the repository with `records` in place of those that have the same values in the
+    /// `key` columns, where null is a value like any other. Two new records with one key are an
+    /// error. If it fails, the old records are all there.
+    pub async fn upsert(
+        &self,
+        records: Dataset<T>,
+        key: impl IntoIterator<Item = impl AsRef<str>>,
+    ) -> Result<()> {
+        let key = quoted_columns(&records.schema(), key)?;
+        let (new, _writing) = (records.untyped().cache()?, self.writing.lock().await);
+        refuse_repeats(&new, &key).await?;
+        let all = match self.whole(new.get_session()).await {
+            Ok(old) => replace(old, new, &key)?,
+            Err(error) if matches!(error.root(), Error::NotFound { .. }) => {
+                // Not an overwrite, as another writer may come first.
+                return self.storage.write(new, Some(SaveMode::Error)).await;
+            }
+            Err(error) => return Err(error),
+        };
+        self.storage.write(all, Some(SaveMode::Overwrite)).await
+    }
+
+    /// The stored rows, unless a rewrite through `T` would drop a column.
+    async fn whole(&self, session: &Session) -> Result<Dataset> {
+        let rows = self.find_all(session).await?.untyped();
+        let (stored, kept) = (self.storage.columns(session).await?, rows.schema());
+        let [stored, kept] = [&stored, &kept]
+            .map(|schema| schema.fields().iter().map(|f| f.name().as_str()).collect::<Vec<_>>());
+        let found = purvey_formats::match_columns(&kept, &stored)?;
+        match (0..stored.len()).find(|&at| !found.contains(&Some(at))) {
+            None => Ok(rows),
+            Some(lost) => Err(Error::schema(format!(
+                "a rewrite of {} would lose the column `{}`; add a field for it to the record type",
+                self.describe(),
+                stored[lost],
+            ))),
+        }
+    }
+}
+
+fn quoted_columns(
+    schema: &SchemaRef,
+    key: impl IntoIterator<Item = impl AsRef<str>>,
+) -> Result<Vec<String>> {
+    let quote = |name: &str| {
+        Ok(format!("\"{}\"", names::column(schema, name)?.name().replace('"', "\"\"")))
+    };
+    let key: Vec<String> =
+        key.into_iter().map(|name| quote(name.as_ref())).collect::<Result<_>>()?;
+    if key.is_empty() {
+        Err(Error::plan("`upsert` needs at least one key column"))
+    } else {
+        Ok(key)
+    }
+}
+
+async fn refuse_repeats(new: &Dataset, key: &[String]) -> Result<()> {
+    let key = key.join(", ");
+    let query = format!("select {key} from t group by {key} having count(*) > 1 limit 1");
+    match Sql::new(["t"], query).apply(new.clone())?.collect().await?.first() {
+        None => Ok(()),
+        Some(repeated) => Err(Error::data(
+            Place::default(),
+            format!("two of the records to upsert have the key {repeated:?}; keep one of them"),
+        )),
+    }
+}
+
+fn replace(old: Dataset, new: Dataset, key: &[String]) -> Result<Dataset> {
+    let same = key.iter().map(|column| format!("(a.{column} is not distinct from b.{column})"));
+    let same = same.collect::<Vec<_>>().join(" and ");
+    let others = Sql::new(["a", "b"], format!("select a.* from a left anti join b on {same}"));
+    others.apply((old, new.clone()))?.union(new)
+}
+
+#[async_trait]
+impl<T: Record> Supplier for Repository<T> {
+    type Record = T;
+
+    async fn get(&self, session: &Session) -> Result<Dataset<T>> {
+        self.find_all(session).await
+    }
+}
+
+/// Saves in the storage's own mode.
+#[async_trait]
+impl<T: Record> Consumer<T> for Repository<T> {
+    type Output = ();
+
+    async fn accept(&self, records: Dataset<T>) -> Result<()> {
+        let _writing = self.writing.lock().await;
+        self.storage.write(records.untyped(), None).await
+    }
+
+    async fn prepare(&self, stream: &StreamInfo) -> Result<()> {
+        self.storage.prepare(stream).await
+    }
+}
+
+impl<T> Clone for Repository<T> {
+    fn clone(&self) -> Self {
+        let (storage, writing) = (Arc::clone(&self.storage), Arc::clone(&self.writing));
+        Self { name: self.name.clone(), storage, writing, record: PhantomData }
+    }
+}
+
+impl<T> fmt::Debug for Repository<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Repository").field(&self.describe()).finish()
+    }
+}

@@ -1,0 +1,162 @@
+//! One task: its condition, its attempts, and the blame for its failure.
+
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+
+use futures::FutureExt;
+use purvey_core::{Dataset, Error, Result};
+
+use super::watch::Interrupted;
+use super::{Ending, Errors, Run, Stage, Status, Task};
+use crate::Fault;
+use crate::graph::Body;
+
+/// What the end of a task means for the run.
+pub(super) enum Outcome {
+    /// It is done, was skipped, or had its failure handled.
+    Finished,
+    Interrupted,
+    Failed(Vec<Fault>),
+}
+
+impl Run {
+    pub(super) async fn run_task(
+        self: Arc<Self>,
+        at: usize,
+        planned: Option<Result<Vec<Dataset>, Errors>>,
+    ) -> Outcome {
+        let ended = match self.is_wanted(at) {
+            Ok(true) => self.attempts(at, planned).await,
+            Ok(false) => Ok(Ending::Skipped),
+            Err(errors) => Err(errors),
+        };
+        let (status, outcome) = match ended {
+            Ok(Ending::Done) => (Status::Done, Outcome::Finished),
+            Ok(Ending::Stopped) => (Status::Stopped, Outcome::Finished),
+            Ok(Ending::Skipped) => (Status::Skipped, Outcome::Finished),
+            Err(errors) if is_interruption(&errors) => (Status::Stopped, Outcome::Interrupted),
+            Err(errors) => {
+                let blamed = errors.into_iter().map(|(stage, error)| self.blame(at, stage, error));
+                let faults: Vec<Fault> = blamed.flatten().collect();
+                let is_handled = faults.is_empty();
+                (
+                    Status::Failed,
+                    if is_handled { Outcome::Finished } else { Outcome::Failed(faults) },
+                )
+            }
+        };
+        self.stages[at].ledger.end(status, None);
+        outcome
+    }
+
+    async fn attempts(
+        &self,
+        at: usize,
+        mut planned: Option<Result<Vec<Dataset>, Errors>>,
+    ) -> Result<Ending, Errors> {
+        let (node, Stage { ledger, stop, .. }) = (&self.graph.nodes[at], &self.stages[at]);
+        self.graph.upstream(&[at]).into_iter().for_each(|fused| self.stages[fused].ledger.start());
+        let mut delays = node.policy.delays();
+        loop {
+            let mut is_stream = false;
+            let attempt = AssertUnwindSafe(self.attempt(at, planned.take(), &mut is_stream));
+            let errors = match attempt.catch_unwind().await {
+                Ok(Ok(ending)) => return Ok(ending),
+                Ok(Err(errors)) => errors,
+                Err(panic) => vec![(at, Error::panicked(format!("`{}`", node.id), &*panic))],
+            };
+            // A stream retries each epoch itself. Starting it again could repeat earlier ones.
+            let Some(delay) = delays.next().filter(|_| !is_stream && !is_interruption(&errors))
+            else {
+                return Err(errors);
+            };
+            for (_, error) in &errors {
+                let error = self.graph.secrets.hide(&error.to_string());
+                tracing::warn!(name = node.id, error, "trying again in {delay:?}");
+                ledger.post(format!("tried again after: {error}"));
+            }
+            stop.run_until_cancelled(tokio::time::sleep(delay)).await.ok_or(errors)?;
+            ledger.forget_rows();
+        }
+    }
+
+    async fn attempt(
+        &self,
+        at: usize,
+        planned: Option<Result<Vec<Dataset>, Errors>>,
+        is_stream: &mut bool,
+    ) -> Result<Ending, Errors> {
+        let (node, Stage { session, ledger, stop, .. }) = (&self.graph.nodes[at], &self.stages[at]);
+        let inputs = match planned {
+            Some(inputs) => inputs?,
+            None => (stop.run_until_cancelled(self.plan(at)).await)
+                .unwrap_or_else(|| Err(vec![(at, Error::external(Interrupted))]))?,
+        };
+        *is_stream = inputs.iter().any(Dataset::is_streaming);
+        let task = Task {
+            at,
+            session: session.clone(),
+            ledger: Arc::clone(ledger),
+            stop: stop.clone(),
+            is_dry_run: self.options.dry_run,
+            drain: self.options.drain,
+            policy: node.policy.clone(),
+            checkpoint: self.graph.checkpoints.as_ref().map(|all| format!("{all}/{}", node.id)),
+            products: self.products.clone(),
+        };
+        match &node.body {
+            Body::Output(output) => output.run(inputs, &task).await.map_err(|why| vec![(at, why)]),
+            _ => Ok(Ending::Skipped),
+        }
+    }
+
+    /// Plans a task now, so that it sees what earlier ones wrote and made.
+    async fn plan(&self, at: usize) -> Result<Vec<Dataset>, Errors> {
+        let upstream = self.graph.upstream(&[at]);
+        let (mut shared, mut own) = (self.fuser.lock().await, None);
+        // A slow supplier holds the others up only where they must agree on one cache.
+        let fuser = if upstream.iter().any(|&stage| self.graph.nodes[stage].cache) {
+            &mut *shared
+        } else {
+            let fuser = own.insert(shared.clone());
+            drop(shared);
+            fuser
+        };
+        fuser.refresh();
+        for stage in upstream {
+            let product = self.graph.nodes[stage].port.zip(self.products.get(stage));
+            if let Some(dataset) = product.and_then(|(port, made)| (port.unwrap)(&made)) {
+                fuser.give(stage, dataset);
+            }
+        }
+        let errors = fuser.build(&[at]).await;
+        fuser.inputs_of(at).ok_or(errors)
+    }
+
+    /// The fault for an error that `task` met in `stage`, or in the stage that the error names,
+    /// unless a handler takes care of it.
+    fn blame(&self, task: usize, stage: usize, error: Error) -> Option<Fault> {
+        let nodes = &self.graph.nodes;
+        let named = |name: &str| {
+            let mut upstream = self.graph.upstream(&nodes[task].inputs).into_iter();
+            upstream.find(|&at| nodes[at].id == name && !nodes[at].is_task())
+        };
+        let (stage, error) = match error {
+            Error::Step { name, error } if let Some(inner) = named(&name) => (inner, *error),
+            error => (stage, error),
+        };
+        let (ledger, shown) =
+            (&self.stages[stage].ledger, self.graph.secrets.hide(&error.to_string()));
+        ledger.end(Status::Failed, Some(shown));
+        let unhandled = match [stage, task].iter().find_map(|&at| nodes[at].policy.handler.as_ref())
+        {
+            Some(handler) => handler(error).err()?,
+            None => error,
+        };
+        Some(nodes[stage].fault(unhandled))
+    }
+}
+
+fn is_interruption(errors: &Errors) -> bool {
+    !errors.is_empty() && errors.iter().all(|(_, error)| Interrupted::is(error))
+}

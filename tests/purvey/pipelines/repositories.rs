@@ -1,0 +1,137 @@
+//! Repositories, in memory and in files.
+
+use insta::assert_snapshot;
+use purvey::pipeline::{Condition, Repositories, Repository};
+use purvey::prelude::*;
+
+use super::{Order, order, orders};
+use crate::checks::assert_says;
+use crate::plans::folder;
+
+const CONFIG: &str = r#"
+[repositories.orders]
+type = "files"
+path = "data/orders.csv"
+delimiter = ";"
+save_mode = "overwrite"
+
+[environments.test.repositories.orders]
+type = "memory"
+
+[environments.prod.repositories.orders]
+path = "${PURVEY_UNSET:archive}/orders"
+format = "csv"
+partition_by = ["region"]
+"#;
+
+async fn all(repository: &Repository<Order>) -> Vec<Order> {
+    repository.clone().sort(["id"]).collect(&Session::new()).await.unwrap()
+}
+
+async fn dataset(orders: impl IntoIterator<Item = Order>) -> Dataset<Order> {
+    Inline::new(orders).get(&Session::new()).await.unwrap()
+}
+
+#[tokio::test]
+async fn every_storage_saves_finds_deletes_and_upserts() {
+    let (folder, session) = (folder(&[("config.toml", CONFIG)]), Session::new());
+    let configured = |environment| {
+        let config = Repositories::load(folder.path().join("config.toml"), environment);
+        config.unwrap().get::<Order>("orders").unwrap()
+    };
+    let parquet = Repository::files("orders", folder.path().join("plain").display().to_string());
+    for repository in
+        [configured(None), configured(Some("test")), configured(Some("prod")), parquet]
+    {
+        repository.upsert(dataset([order(9, "", 9)]).await, ["id"]).await.unwrap();
+        let refused = repository.save(dataset([]).await, SaveMode::Error).await;
+        assert!(refused.is_err(), "{repository:?}");
+        let rows = [order(1, "north", 5), order(2, "", 7), order(3, "o'hare", 1)];
+        repository.save(dataset(rows.clone()).await, SaveMode::Overwrite).await.unwrap();
+        assert_eq!(all(&repository).await, rows);
+
+        let at = |region: &str| Condition::new("region = $region -- why").param("region", region);
+        let found = repository.find_by(&session, at("o'hare")).await.unwrap();
+        assert_eq!(found.collect().await.unwrap(), [order(3, "o'hare", 1)]);
+
+        repository.delete(&session, at("north")).await.unwrap();
+        assert_eq!(all(&repository).await, rows[1..]);
+
+        let new = [order(4, "", 70), order(5, "west", 2)];
+        repository.upsert(dataset(new.clone()).await, ["region"]).await.unwrap();
+        assert_eq!(all(&repository).await, [rows[2].clone(), new[0].clone(), new[1].clone()]);
+
+        repository.delete(&session, "true").await.unwrap();
+        assert_eq!(all(&repository).await, []);
+    }
+    let csv = std::fs::read_to_string(folder.path().join("data/orders.csv")).unwrap();
+    assert_eq!(csv, "id;region;total\n");
+    assert!(folder.path().join("archive/orders").is_dir());
+}
+
+#[tokio::test]
+async fn a_condition_is_pushed_down_to_the_scan() {
+    let (folder, session) = (folder(&[]), Session::new());
+    let path = folder.path().join("orders").display().to_string();
+    orders().write_to(&session, WriteFiles::parquet(&path).partition_by(["region"])).await.unwrap();
+    let condition = Condition::new("region = $region").param("region", "south");
+    let found = Repository::<Order>::files("orders", path).find_by(&session, condition).await;
+    assert_eq!(found.unwrap().collect().await.unwrap(), [order(2, "south", 7)]);
+    assert_eq!(session.counters().get(purvey::Counters::ROWS_READ), 1);
+}
+
+#[tokio::test]
+async fn a_rewrite_that_fails_or_would_lose_something_changes_nothing() {
+    let wide = "id,region,total,note\n1,north,5,keep me\n";
+    let folder = folder(&[("wide.csv", wide), ("plain.csv", "id,region,total\n1,north,0\n")]);
+    let at =
+        |name| Repository::<Order>::files("orders", folder.path().join(name).display().to_string());
+    let session = Session::new();
+
+    let refused = at("wide.csv").delete(&session, "id = 2").await.unwrap_err();
+    assert_says(refused, &["would lose the column `note`"]);
+    assert_eq!(std::fs::read_to_string(folder.path().join("wide.csv")).unwrap(), wide);
+
+    let plain = at("plain.csv");
+    assert_says(plain.delete(&session, "id / total = 1").await.unwrap_err(), &["zero"]);
+    let twice = dataset([order(2, "", 1), order(2, "", 2)]).await;
+    assert_says(plain.upsert(twice, ["id"]).await.unwrap_err(), &["two of the records", "2"]);
+    assert_eq!(all(&plain).await, [order(1, "north", 0)]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn upserts_that_race_lose_nothing() {
+    let repository = Repository::<Order>::memory("orders");
+    let upsert = |id| {
+        let repository = repository.clone();
+        tokio::spawn(
+            async move { repository.upsert(dataset([order(id, "", 0)]).await, ["id"]).await },
+        )
+    };
+    for each in (0..6).map(upsert).collect::<Vec<_>>() {
+        each.await.unwrap().unwrap();
+    }
+    assert_eq!(all(&repository).await.len(), 6);
+}
+
+#[tokio::test]
+async fn a_wrong_configuration_says_where() {
+    let wrong = CONFIG.replace("partition_by", "partiton_by").replace("overwrite", "replace");
+    let dated = "repositories.a = { type = 'files', path = 'a.csv', date_format = '%d/%m/%Y' }";
+    let folder = folder(&[("wrong.toml", &wrong), ("dated.toml", dated)]);
+    let load = |name, environment| Repositories::load(folder.path().join(name), environment);
+    let said = |environment| {
+        let faults = load("wrong.toml", Some(environment)).unwrap_err().to_string();
+        faults.replace(&format!("{}/", folder.path().display()), "")
+    };
+    assert_snapshot!(said("prod"), @r"
+    wrong.toml:6: repositories.orders.save_mode: `replace` is not a save mode; known are `error`, `ignore`, `append`, `overwrite`, `overwrite_partitions`
+    wrong.toml:14: repositories.orders.partiton_by: unknown key; did you mean `partition_by`?
+    ");
+    assert_snapshot!(said("prd"), @r"wrong.toml: no environment `prd`; did you mean `prod`?");
+
+    let dated = load("dated.toml", None).unwrap();
+    assert_says(dated.get::<Order>("b").unwrap_err(), &["no repository `b`"]);
+    let saved = dated.get("a").unwrap().save(dataset([]).await, SaveMode::Overwrite).await;
+    assert_says(saved.unwrap_err(), &["`date_format`", "cannot be written"]);
+}
