@@ -74,11 +74,8 @@ impl Text<'_> {
 
     /// One of DataFusion's errors, with its place if it knows one.
     pub fn explain(self, error: DataFusionError) -> Error {
-        let span = error.diagnostic().and_then(|diagnostic| diagnostic.span).map(|span| {
-            let (start, end) = (span.start, span.end);
-            Span::new(Location::new(start.line, start.column), Location::new(end.line, end.column))
-        });
-        self.locate(span.unwrap_or(Span::empty()), error.into())
+        let span = error.diagnostic().and_then(|diagnostic| diagnostic.span);
+        self.locate(span_of(span), error.into())
     }
 
     /// Adds the place to an error about the query, unless it has one.
@@ -112,4 +109,10 @@ impl Text<'_> {
         let indent = " ".repeat(from - skipped);
         Some(format!("  | {}\n  | {indent}{}", shown.trim_end(), "^".repeat(width)))
     }
+}
+
+/// The parser's form of one of DataFusion's spans.
+pub(crate) fn span_of(span: Option<datafusion::common::Span>) -> Span {
+    let location = |at: datafusion::common::Location| Location::new(at.line, at.column);
+    span.map_or(Span::empty(), |span| Span::new(location(span.start), location(span.end)))
 }

@@ -3,17 +3,16 @@
 mod context;
 mod expressions;
 mod windows;
+mod wrong_type;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use datafusion::optimizer::AnalyzerRule;
-use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
 use purvey_core::{Dataset, Error, Result, Session};
 
 pub(crate) use context::Context;
 pub(crate) use expressions::bound_value;
 
-use crate::text::Text;
+use crate::text::{Text, span_of};
 use crate::{Sql, resolve};
 
 /// The rows of `sql` over `inputs`, of which there is one for each of its names.
@@ -32,14 +31,11 @@ fn derive(sql: &Sql, session: &Session, inputs: &[Dataset]) -> Result<Dataset> {
             resolve::query(&context, &mut query)?;
             Ok(planned.insert(context.plan(query)?).clone())
         });
-        // Types are checked after planning, by code that knows nothing of the text. To learn where
-        // a wrong one is, they are checked again.
-        match (dataset, planned) {
-            (Err(error @ Error::Plan { .. }), Some(plan)) => {
-                let checked = TypeCoercion::new().analyze(plan, session.state().config_options());
-                Err(checked.map_or_else(|again| text.explain(again), |_| error))
+        dataset.map_err(|error| match (&error, planned) {
+            (Error::Plan { .. }, Some(plan)) => {
+                text.locate(span_of(wrong_type::place(&plan)), error)
             }
-            (dataset, _) => dataset,
-        }
+            _ => error,
+        })
     })
 }

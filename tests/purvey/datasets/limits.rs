@@ -119,9 +119,12 @@ async fn a_join_past_the_memory_limit_spills_or_names_the_limit() {
     let groups = wide().aggregate(["text"], ["count(*) as n"]).filter("n = 1");
     assert_eq!(groups.count(&session).await.unwrap(), 40_000);
 
-    let every_pair =
-        Supplier2::new(wide(), wide(), Sql::new(["a", "b"], "select a.text, b.text from a, b"));
-    let error = every_pair.limit(1).collect(&session).await.unwrap_err();
+    let every_pair = Supplier2::new(
+        wide(),
+        wide(),
+        Sql::new(["a", "b"], "select max(a.text || b.text) from a, b"),
+    );
+    let error = every_pair.collect(&session).await.unwrap_err();
     assert!(matches!(error, Error::OutOfMemory { .. }), "{error:?}");
     assert_says(error, &["raise `memory_limit`", "the limit is 4.0 MB"]);
 }
