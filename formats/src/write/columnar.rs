@@ -101,7 +101,7 @@ impl ArrowFile {
             Compression::Lz4 => Some(CompressionType::LZ4_FRAME),
             other => return Err(unsupported(other, Format::Arrow, "zstd, lz4")),
         };
-        let fields: Fields = schema.fields().iter().map(without_dictionaries).collect();
+        let fields: Fields = schema.fields().iter().map(self_contained).collect();
         let schema = Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone()));
         let options = IpcWriteOptions::default().try_with_compression(codec)?;
         Ok(Self { writer: FileWriter::try_new_with_options(Vec::new(), &schema, options)?, schema })
@@ -129,16 +129,19 @@ impl File for ArrowFile {
     }
 }
 
-/// An IPC file has one dictionary for a column, while each batch comes with its own.
-fn without_dictionaries(field: &FieldRef) -> FieldRef {
+/// An IPC file has one dictionary for a column, while each batch comes with its own. And a
+/// view would bring along its whole buffer, with the text of rows that are not written.
+fn self_contained(field: &FieldRef) -> FieldRef {
     use DataType::*;
     let data_type = match field.data_type() {
         Dictionary(_, values) => values.as_ref().clone(),
-        Struct(members) => Struct(members.iter().map(without_dictionaries).collect()),
-        List(item) => List(without_dictionaries(item)),
-        LargeList(item) => LargeList(without_dictionaries(item)),
-        FixedSizeList(item, size) => FixedSizeList(without_dictionaries(item), *size),
-        Map(entries, sorted) => Map(without_dictionaries(entries), *sorted),
+        Utf8View => Utf8,
+        BinaryView => Binary,
+        Struct(members) => Struct(members.iter().map(self_contained).collect()),
+        List(item) => List(self_contained(item)),
+        LargeList(item) => LargeList(self_contained(item)),
+        FixedSizeList(item, size) => FixedSizeList(self_contained(item), *size),
+        Map(entries, sorted) => Map(self_contained(entries), *sorted),
         _ => return Arc::clone(field),
     };
     Arc::new(field.as_ref().clone().with_data_type(data_type))
