@@ -5,7 +5,7 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 use purvey_core::schema::{display_type, is_lossless};
 use purvey_core::{Error, Result};
-use purvey_formats::{Format, ReadOptions, WriteOptions};
+use purvey_formats::{Format, ReadOptions, WriteOptions, match_columns};
 use serde::{Deserialize, Serialize};
 
 use crate::Location;
@@ -125,7 +125,7 @@ fn joined_schema(old: &Schema, new: &Schema, folder: &Location) -> Result<Schema
     }
     for added in new.fields().iter().filter(|added| old.fields().find(added.name()).is_none()) {
         // A reader would fill each of two such columns from the other's files.
-        if let [like, ..] = purvey_core::names::matches(added.name(), names(old))[..] {
+        if let [Some(like)] = match_columns(&[added.name()], &names(old))?[..] {
             return Err(Error::schema(format!(
                 "column `{}` is spelt `{}` in {folder}; rename it",
                 added.name(),

@@ -8,6 +8,7 @@ mod run;
 mod target;
 
 use std::fmt;
+use std::path::{Path, PathBuf};
 
 use async_trait::async_trait;
 use datafusion::arrow::datatypes::SchemaRef;
@@ -27,7 +28,7 @@ use purvey_storage::write::SaveMode;
 #[derive(Clone)]
 #[must_use]
 pub struct WriteFiles {
-    path: String,
+    path: PathBuf,
     format: Option<Format>,
     save_mode: Option<SaveMode>,
     partition_by: Vec<String>,
@@ -55,9 +56,9 @@ pub struct Written {
 impl WriteFiles {
     /// Writes in the format that the path's extension names. A folder keeps the format that it has,
     /// and a new one gets Parquet.
-    pub fn new(path: impl Into<String>) -> Self {
+    pub fn new(path: impl AsRef<Path>) -> Self {
         Self {
-            path: path.into(),
+            path: path.as_ref().to_owned(),
             format: None,
             save_mode: None,
             partition_by: Vec::new(),
@@ -67,22 +68,22 @@ impl WriteFiles {
     }
 
     /// Writes Parquet, compressed with zstd unless told otherwise.
-    pub fn parquet(path: impl Into<String>) -> Self {
+    pub fn parquet(path: impl AsRef<Path>) -> Self {
         Self::new(path).format(Format::Parquet)
     }
 
     /// Writes CSV in UTF-8, with a header.
-    pub fn csv(path: impl Into<String>) -> Self {
+    pub fn csv(path: impl AsRef<Path>) -> Self {
         Self::new(path).format(Format::Csv)
     }
 
     /// Writes one JSON object a line.
-    pub fn json(path: impl Into<String>) -> Self {
+    pub fn json(path: impl AsRef<Path>) -> Self {
         Self::new(path).format(Format::Json)
     }
 
     /// Writes Arrow IPC files.
-    pub fn arrow(path: impl Into<String>) -> Self {
+    pub fn arrow(path: impl AsRef<Path>) -> Self {
         Self::new(path).format(Format::Arrow)
     }
 
@@ -174,7 +175,7 @@ impl<T: 'static> Consumer<T> for WriteFiles {
 impl fmt::Debug for WriteFiles {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("WriteFiles")
-            .field("path", &redact(&self.path))
+            .field("path", &redact(&self.path.to_string_lossy()))
             .field("format", &self.format)
             .field("save_mode", &self.save_mode)
             .field("partition_by", &self.partition_by)

@@ -7,6 +7,7 @@ use purvey_core::stream::{OutputMode, StreamInfo};
 use purvey_core::{Dataset, Error, Result};
 use purvey_storage::write::{Committed, FileWrite, FolderWrite, Purpose, SaveMode, Stage, Staged};
 use purvey_storage::{Location, Seen};
+use purvey_suppliers::files_seen;
 
 use super::node::{Made, Write};
 use super::open::OpenFile;
@@ -37,7 +38,7 @@ impl WriteFiles {
             }
             (_, mode) => Purpose::Save(mode.unwrap_or_default()),
         };
-        let seen: Vec<Seen> = Vec::new();
+        let seen = files_seen(dataset.plan());
         match purpose {
             Purpose::Save(mode) if target.file_size.is_none() => {
                 write_file(dataset, location, target, mode, &seen).await

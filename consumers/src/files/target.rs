@@ -34,7 +34,7 @@ impl WriteFiles {
         session: &Session,
         schema: &SchemaRef,
     ) -> Result<(Location, Target)> {
-        let location = Location::resolve(session, &self.path)?;
+        let location = Location::resolve(session, self.path()?)?;
         // One may be allowed to write a file and not to list.
         let is_file = self.looks_like_a_file()? && !location.is_folder().await.unwrap_or(false);
         let format = match self.format {
@@ -47,12 +47,12 @@ impl WriteFiles {
 
     /// The target as far as it is known without asking its store.
     pub(super) fn assumed_target(&self, schema: &SchemaRef) -> Result<Target> {
-        self.checked(Address::parse(&self.path)?, self.looks_like_a_file()?, self.format, schema)
+        self.checked(Address::parse(self.path()?)?, self.looks_like_a_file()?, self.format, schema)
     }
 
     pub(super) fn looks_like_a_file(&self) -> Result<bool> {
-        let address = Address::parse(&self.path)?;
-        let is_folder = self.path.ends_with('/') || std::path::Path::new(&self.path).is_dir();
+        let address = Address::parse(self.path()?)?;
+        let is_folder = self.path()?.ends_with('/') || self.path.is_dir();
         Ok(address.extension().is_some() && !is_folder)
     }
 
@@ -72,6 +72,10 @@ impl WriteFiles {
             return Err(self.needs_folder("path", "a stream"));
         }
         Ok(())
+    }
+
+    fn path(&self) -> Result<&str> {
+        self.path.to_str().ok_or_else(|| Error::setting("path", "it must be Unicode"))
     }
 
     fn checked(
@@ -184,7 +188,7 @@ impl WriteFiles {
     fn needs_folder(&self, key: &str, what: &str) -> Error {
         let message = format!(
             "{what} needs a folder, and {} is one file; drop the extension, or end the path with `/`",
-            self.path
+            self.path.display()
         );
         Error::setting(key, message)
     }

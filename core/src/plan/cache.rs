@@ -49,6 +49,10 @@ impl CacheTable {
         Self { schema: source.schema(), source, state: Arc::new(Mutex::new(State::Empty(None))) }
     }
 
+    pub fn source(&self) -> &Dataset {
+        &self.source
+    }
+
     async fn rows(self) -> Result<Arc<Rows>> {
         let fill = {
             let mut state = self.state.lock();

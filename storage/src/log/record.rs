@@ -128,6 +128,17 @@ impl Record {
         self.streams.iter().find(|(id, _)| id == stream).map(|(_, epoch)| *epoch)
     }
 
+    /// Refuses a layout that a record could be written with and not read, as JSON's depth is capped.
+    pub fn check_can_hold(layout: &Arc<Layout>) -> Result<()> {
+        let record = Self { layout: Some(Arc::clone(layout)), ..Self::blank() };
+        let text = serde_json::to_string(&record).map_err(Error::external)?;
+        serde_json::from_str::<Self>(&text).map(drop).map_err(|_| {
+            Error::schema(
+                "a column is nested too deeply for a folder; flatten it, or write one file",
+            )
+        })
+    }
+
     pub fn encode(&self) -> Result<Vec<u8>> {
         let record = serde_json::value::to_raw_value(self).map_err(Error::external)?;
         let crc32 = crc32fast::hash(record.get().as_bytes());

@@ -108,6 +108,7 @@ impl FolderWrite {
 
     /// Tidies up after earlier writes, and judges this one.
     async fn look(&self) -> Result<(Record, Option<Change>)> {
+        Record::check_can_hold(&self.layout)?;
         self.ledger.staging.sweep().await?;
         self.judged(None).await
     }

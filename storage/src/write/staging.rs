@@ -171,7 +171,9 @@ fn take_lock(folder: &Path, name: &str) -> io::Result<File> {
             // Where there are no locks, nobody else gets this one either.
             Ok(file) if file.lock().is_err() || path.exists() => return Ok(file),
             Ok(_) => {}
-            Err(why) if why.kind() == ErrorKind::NotFound => lost = why,
+            Err(why) if matches!(why.kind(), ErrorKind::NotFound | ErrorKind::AlreadyExists) => {
+                lost = why
+            }
             Err(why) => return Err(why),
         }
     }

@@ -7,10 +7,9 @@ use async_trait::async_trait;
 use datafusion::arrow::array::{AsArray, RecordBatch};
 use datafusion::arrow::datatypes::{Schema, SchemaRef};
 use datafusion::catalog::{self, TableProvider};
-use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{DFSchema, ScalarValue};
+use datafusion::datasource::TableType;
 use datafusion::datasource::listing::helpers::expr_applicable_for_cols;
-use datafusion::datasource::{DefaultTableSource, TableType};
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{Expr, LogicalPlan, TableProviderFilterPushDown};
 use datafusion::physical_plan::ExecutionPlan;
@@ -208,17 +207,7 @@ impl TableProvider for FileTable {
 /// The state in which `plan` found the folders that it reads, for a write that replaces one.
 #[doc(hidden)]
 pub fn files_seen(plan: &LogicalPlan) -> Vec<Seen> {
-    let mut seen = Vec::new();
-    let walk = plan.apply_with_subqueries(|node| {
-        if let LogicalPlan::TableScan(scan) = node
-            && let Some(source) = (&*scan.source as &dyn Any).downcast_ref::<DefaultTableSource>()
-            && let Some(table) = (&*source.table_provider as &dyn Any).downcast_ref::<FileTable>()
-        {
-            seen.extend_from_slice(&table.seen);
-        }
-        Ok(TreeNodeRecursion::Continue)
-    });
-    // The visitor above never fails.
-    drop(walk);
-    seen
+    let tables = purvey_core::plan::tables(plan);
+    let files = tables.iter().filter_map(|it| (&**it as &dyn Any).downcast_ref::<FileTable>());
+    files.flat_map(|table| table.seen.iter().cloned()).collect()
 }
