@@ -15,4 +15,5 @@ pages! {
     sql: "docs/sql.md",
     suppliers: "docs/suppliers.md",
     testing: "docs/testing.md",
+    writing: "docs/writing.md",
 }

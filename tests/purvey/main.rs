@@ -13,3 +13,4 @@ mod plans;
 mod records;
 mod sql;
 mod tpch;
+mod writing;

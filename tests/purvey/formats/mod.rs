@@ -3,7 +3,7 @@
 mod bad_rows;
 mod csv;
 mod encodings;
-mod generated;
+pub mod generated;
 mod inference;
 mod json;
 mod messages;
