@@ -101,6 +101,15 @@ impl Header {
             || self.repeat.as_deref() == Some(unmarked)
             || (cells.len() == 1 && self.names.len() > 1 && record == b"```")
     }
+
+    /// Whether a record is a sentence or a remark, such as exports put below a table.
+    #[inline]
+    pub(super) fn is_note(&self, record: &[u8], cells: &[Cell]) -> bool {
+        let is_sentence = || record.trim_ascii().iter().filter(|&&byte| byte == b' ').count() > 1;
+        cells.len() == 1
+            && self.names.len() > 2
+            && (matches!(record, [b'#' | b'(', ..]) || is_sentence())
+    }
 }
 
 /// The name of the column at `position`, where the file gives it none.

@@ -6,6 +6,7 @@ mod header;
 mod rows;
 mod sample;
 mod scan;
+mod trial;
 
 pub(crate) use dialect::guess;
 pub(crate) use header::Header;

@@ -14,6 +14,8 @@ use crate::value::Column;
 const TOTALS: &str = "is a row of totals, which would count everything twice; \
                       take it out, or set `strict` to keep it";
 
+const NOTE: &str = "is a note, not a row, as it has no delimiter; take it out, or set `comment`";
+
 pub(crate) struct Rows<'a> {
     header: &'a Header,
     scanner: Scanner,
@@ -109,6 +111,9 @@ impl Table for Rows<'_> {
                 Found::Record if self.is_strict => self.push(text),
                 _ if self.header.is_filler(text, &text[at..end.text], &self.cells) => Ok(()),
                 _ if self.totals_at == Some(offset + at as u64) => Err(Flaw::new(TOTALS)),
+                _ if self.header.is_note(&text[at..end.text], &self.cells) => {
+                    Err(Flaw::new(NOTE).of(&text[at..end.text]))
+                }
                 Found::Record => self.push(text),
             });
             pushed.or_else(|flaw| faults.reject(record, at, *flaw))?;

@@ -96,8 +96,11 @@ impl Records<'_> {
         while at < range.end
             && let Some((found, end)) = self.scanner.scan(text, at, self.is_whole, &mut cells)
         {
-            let is_filler = || self.header.is_filler(text, &text[at..end.text], &cells);
-            if matches!(found, Found::Record) && (self.is_strict || !is_filler()) {
+            let record = &text[at..end.text];
+            let is_row = || {
+                !self.header.is_filler(text, record, &cells) && !self.header.is_note(record, &cells)
+            };
+            if matches!(found, Found::Record) && (self.is_strict || is_row()) {
                 visit(at, &cells);
             }
             at = end.next;

@@ -2,18 +2,11 @@
 
 use std::borrow::Cow;
 
-use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{DecoderResult, Encoding, REPLACEMENT, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{DecoderResult, Encoding, REPLACEMENT, UTF_8, UTF_16BE, UTF_16LE};
 use purvey_core::{Error, Place, Result};
 
-use super::lines;
+use super::{code_page, lines};
 use crate::ReadOptions;
-
-/// With fewer bytes outside ASCII than this, one code page fits about as well as another.
-const TELLING_BYTES: usize = 48;
-
-/// The detector is slow, and learns nothing from more.
-const EXAMINED_BYTES: usize = 64 << 10;
 
 /// Stands for what could not be decoded. It is never valid UTF-8, so its row becomes a bad one.
 const UNDECODED: u8 = 0xff;
@@ -75,13 +68,13 @@ pub(crate) fn guess(
     if is_mostly_utf8(&head[first..]) {
         return Ok(Some(UTF_8));
     }
-    code_page(head).map(Some).map_err(|likeliest| {
+    code_page::guess(head).map(Some).map_err(|likeliest| {
         let (start, end) = (lines::last_start(&head[..first]), lines::whole_end(head, first).text);
         let (reading, _) = likeliest.decode_without_bom_handling(&head[start..end]);
         let place = Place::source(name).line(lines::count(&head[..start]) + 1).value(reading);
         let likeliest = likeliest.name();
         let message = format!(
-            "is not UTF-8, and has too little text to tell its code page; \
+            "is not UTF-8, and its code page is in doubt; \
              set `encoding`, to \"{likeliest}\" if the value reads right"
         );
         Error::data(place, message)
@@ -109,32 +102,6 @@ fn is_mostly_utf8(text: &[u8]) -> bool {
         invalid += usize::from(!chunk.invalid().is_empty());
     }
     valid >= invalid
-}
-
-/// The code page if it is beyond doubt, or else the likeliest.
-fn code_page(text: &[u8]) -> Result<&'static Encoding, &'static Encoding> {
-    let mut examined = Vec::new();
-    for line in text.split_inclusive(|&byte| byte == b'\n').filter(|line| !line.is_ascii()) {
-        examined.extend_from_slice(line);
-        if examined.len() >= EXAMINED_BYTES {
-            break;
-        }
-    }
-    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(&examined, false);
-    let likeliest = detector.guess(None, Utf8Detection::Deny);
-
-    let telling = examined.iter().filter(|byte| !byte.is_ascii()).count();
-    // Accents stand among plain letters, while another script fills whole words.
-    let is_latin = !examined.windows(4).any(|run| run.iter().all(|byte| !byte.is_ascii()));
-    let read = |encoding: &'static Encoding| encoding.decode_without_bom_handling(&examined).0;
-    if is_latin && read(likeliest) == read(WINDOWS_1252) {
-        Ok(WINDOWS_1252)
-    } else if telling >= TELLING_BYTES {
-        Ok(likeliest)
-    } else {
-        Err(likeliest)
-    }
 }
 
 /// Turns text that arrives in pieces into UTF-8.

@@ -26,6 +26,9 @@ fn a_table_is_the_same_however_it_was_saved() {
         "sep=;\nsku;name;qty\nA1;bolt;4\nA2;nut;9\n",
         "\"sep=^\"\nsku^name^qty\nA1^bolt^4\nA2^nut^9\n",
         "Stock,,\n,,\nsku,name,qty\nA1,bolt,4\nA2,nut,9\n",
+        "Stock: Q1,,\nDate:,2026-01-01,\n,,\nsku,name,qty\nA1,bolt,4\nA2,nut,9\n",
+        "Stock,2026,1\n\nsku,name,qty\nA1,bolt,4\nA2,nut,9\n",
+        ",,,\n,Stock,,\n,,,\n,sku,name,qty\n,A1,bolt,4\n,A2,nut,9\n",
         "Stock, by part\nsku;name;qty\nA1;bolt;4\nA2;nut;9\n",
         "Stock\nExported,2026-01-14\nsku,name,qty\nA1,bolt,4\nA2,nut,9\n",
         "# Exported: today\n# By: us, them, all, and more\nsku,name,qty\nA1,bolt,4\nA2,nut,9\n",
@@ -38,9 +41,30 @@ fn a_table_is_the_same_however_it_was_saved() {
 }
 
 #[test]
+fn a_title_is_found_above_columns_of_text_too() {
+    for title in ["People,,\n", "All the people\n", "People\n\n"] {
+        assert_eq!(
+            csv().table(format!("{title}name,city,land\nAnn,Leeds,UK\n"))[0],
+            "name|city|land"
+        );
+    }
+}
+
+#[test]
+fn a_note_below_the_table_is_a_bad_row() {
+    for note in ["Exported by a tool", "(1 row)"] {
+        let text = format!("id,name,qty\n1,bolt,4\n\n{note}\n");
+        csv().refuses(&text, &["line 4", note]);
+        assert_eq!(csv().skipping().types(&text), "id bigint, name string, qty bigint");
+    }
+}
+
+#[test]
 fn a_header_is_not_taken_for_a_title() {
     assert_eq!(csv().table(",price\n0,2.5\n1,3.5\n"), ["column_1|price", "0|2.5", "1|3.5"]);
     assert_eq!(csv().table("name,\nAnn,x\nBo,y\n"), ["name|column_2", "Ann|x", "Bo|y"]);
+    assert_eq!(csv().rows("name,n\nAnn,1\n\nBo,none\nCy,2\nDi,3\n").len(), 4);
+    assert_eq!(csv().rows("name,n\nAnn,x\nBo,y\n\nCy,z\nDi,3\n").len(), 4);
     assert_eq!(csv().table("tags\na;b\nc;d\n"), ["tags", "a;b", "c;d"]);
     assert_eq!(csv().table("price\n3,50\n4,25\n"), ["price", "3.5", "4.25"]);
     assert_eq!(csv().table("region,2025,2026\nNorth,1,2\n"), ["region|2025|2026", "North|1|2"]);

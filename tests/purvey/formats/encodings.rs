@@ -31,6 +31,11 @@ fn a_code_page_is_guessed_when_that_is_safe_and_asked_about_otherwise() {
     assert_eq!(csv().rows(b"name,n\nCaf\xe9,1\n"), ["Café|1"]);
     assert_eq!(csv().rows(b"price,n\n\x805,1\n"), ["€5|1"]);
 
+    assert_eq!(csv().rows([&b"price,n\n"[..], &b"\xa35,1\n".repeat(99)].concat())[0], "£5|1");
+    for from_mac_or_dos in [&b"M\x9fller"[..], b"Caf\x8e", b"K\x94ln", b"\xc4\xe0"] {
+        csv().refuses([b"name\n", from_mac_or_dos].concat(), &["line 2", "`encoding`"]);
+    }
+
     let moscow = b"\xcc\xee\xf1\xea\xe2\xe0,1\n";
     let short = [&b"city,n\n"[..], moscow].concat();
     csv().refuses(&short, &["line 2", "`encoding`"]);
