@@ -11,6 +11,7 @@ pages! {
     readme: "README.md",
     files: "docs/files.md",
     plan_files: "docs/plan-files.md",
+    formats: "docs/formats.md",
     records: "docs/records.md",
     sql: "docs/sql.md",
     suppliers: "docs/suppliers.md",

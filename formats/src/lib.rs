@@ -28,7 +28,7 @@ mod write;
 pub use binder::Binder;
 pub use compression::Compression;
 pub use format::Format;
-pub use names::{match_columns, match_fields};
+pub use names::{first_new_field, match_columns, match_fields};
 pub use options::{BadRows, JsonLayout, ReadOptions, WriteOptions};
 pub use read::{BadRow, Block, Decoded, Decoder, Guess, Sample, Splitter, Survey, decode_all};
 pub use write::{Encoder, encode_messages};

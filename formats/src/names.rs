@@ -74,6 +74,35 @@ pub(crate) fn check_any_match(file: &str, table: &Fields, found: &[&str], any: b
     )))
 }
 
+/// The path of the first field of `found`, at any depth, that `known` has no place for.
+pub fn first_new_field(known: &Fields, found: &Fields) -> Result<Option<String>> {
+    let names = found.iter().map(|field| field.name().as_str()).collect_vec();
+    let positions = match_fields(known, &names)?;
+    for (at, field) in found.iter().enumerate() {
+        let Some(place) = positions.iter().position(|position| *position == Some(at)) else {
+            return Ok(Some(field.name().clone()));
+        };
+        if let Some((known, found)) = members(&known[place]).zip(members(field))
+            && let Some(inner) = first_new_field(known, found)?
+        {
+            return Ok(Some(format!("{}.{inner}", field.name())));
+        }
+    }
+    Ok(None)
+}
+
+/// The members of a struct, or of the structs that a list or a map holds.
+fn members(field: &Field) -> Option<&Fields> {
+    match field.data_type() {
+        DataType::Struct(fields) => Some(fields),
+        DataType::List(item) | DataType::LargeList(item) | DataType::FixedSizeList(item, _) => {
+            members(item)
+        }
+        DataType::Map(entries, _) => members(members(entries)?.last()?),
+        _ => None,
+    }
+}
+
 /// A name as it is compared when nothing matches exactly.
 pub(crate) fn fold(name: &str) -> String {
     let unify = |c: char| if c == '-' || c.is_whitespace() { '_' } else { c };

@@ -24,7 +24,7 @@ pub struct Guess {
     format: Format,
     pub(super) schema: SchemaRef,
     pub(super) is_inferred: bool,
-    layouts: Vec<Arc<Layout>>,
+    pub(super) layouts: Vec<Arc<Layout>>,
     /// For each file that was sampled, its position among `layouts`.
     files: Arc<BTreeMap<String, usize>>,
 }

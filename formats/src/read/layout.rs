@@ -58,6 +58,11 @@ impl Layout {
         Convention { mark: self.mark, order: Order::Unknown }
     }
 
+    /// The delimiter, with the decimal mark that was found to go with it.
+    pub(crate) fn proven_mark(&self) -> Option<(char, Mark)> {
+        matches!(self.mark, Mark::Point | Mark::Comma).then_some((self.delimiter, self.mark))
+    }
+
     /// The mark of a column that proves none, given the one that the columns beside it prove.
     ///
     /// Semicolons come with decimal commas as often as not, and commas between fields hardly ever.

@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use datafusion::arrow::datatypes::{Fields, Schema, SchemaRef};
+use itertools::Itertools;
 use purvey_core::{Error, Result};
 
 use super::arrow::ArrowSplitter;
 use super::{Decoder, Guess, Layout, Sampler};
 use crate::infer::{self, Shape};
 use crate::input::Inflater;
-use crate::value::{Mark, Order, Rules};
+use crate::value::{Order, Rules};
 use crate::{Binder, Compression, Format, ReadOptions, json};
 
 /// An input under this size is sampled whole.
@@ -68,13 +69,16 @@ impl Survey {
     /// How many bytes from its start to sample of one of `files` files. Zero if none are needed.
     pub fn sample_size(&self, name: &str, file_bytes: u64, total_bytes: u64, files: usize) -> u64 {
         let share = (SHARED_BYTES / files.max(1) as u64).max(LEAST_FILE_BYTES);
-        file_bytes.min(match self.options.compression.unwrap_or(Compression::of_path(name)) {
-            _ if self.options.strict && self.declared.is_some() => 0,
-            Compression::None if !self.format.is_text() => LEAST_FILE_BYTES,
-            _ if total_bytes < WHOLE_INPUT_BYTES => file_bytes,
-            Compression::Bzip2 => BZIP2_BLOCK_BYTES,
-            _ => share,
-        })
+        // Even an empty file is sampled, so that an error can name it.
+        file_bytes.max(1).min(
+            match self.options.compression.unwrap_or(Compression::of_path(name)) {
+                _ if self.options.strict && self.declared.is_some() => 0,
+                Compression::None if !self.format.is_text() => LEAST_FILE_BYTES,
+                _ if total_bytes < WHOLE_INPUT_BYTES => u64::MAX,
+                Compression::Bzip2 => BZIP2_BLOCK_BYTES,
+                _ => share,
+            },
+        )
     }
 
     /// Looks at `head`, the start of the file called `name`.
@@ -122,7 +126,7 @@ impl Survey {
                 Content::Empty => {}
             }
         }
-        settle_spellings(&mut texts, &self.rules, self.is_streaming);
+        settle_spellings(&mut texts, &[], &self.rules, self.is_streaming);
         let (mut columns, mut layouts) = (Shape::default(), Vec::new());
         for (name, layout, shape) in texts {
             columns.merge(shape);
@@ -157,21 +161,20 @@ impl Survey {
     }
 }
 
-/// Gives each file its conventions. What a file does not prove, it takes from the others.
+/// Gives each file its conventions. What a file does not prove, it takes from the others,
+/// and from the `earlier` ones of a stream.
 pub(super) fn settle_spellings(
     files: &mut [(String, Layout, Shape)],
+    earlier: &[Arc<Layout>],
     rules: &Rules,
     is_streaming: bool,
 ) {
-    let mut marks: BTreeMap<char, Mark> = BTreeMap::new();
-    for (_, layout, shape) in files.iter() {
-        if let Some(mark) = shape.mark() {
-            marks
-                .entry(layout.delimiter)
-                .and_modify(|known| *known = known.and(mark))
-                .or_insert(mark);
-        }
-    }
+    let proven =
+        files.iter().filter_map(|(_, layout, shape)| Some((layout.delimiter, shape.mark()?)));
+    let marks = proven
+        .chain(earlier.iter().filter_map(|layout| layout.proven_mark()))
+        .into_grouping_map()
+        .reduce(|known, _, mark| known.and(mark));
     let mut orders: BTreeMap<String, Order> = BTreeMap::new();
     for (_, layout, shape) in files.iter_mut() {
         layout.mark = layout.likely_mark(shape.mark().or(marks.get(&layout.delimiter).copied()));

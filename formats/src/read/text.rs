@@ -170,7 +170,7 @@ impl TextSplitter {
             return Ok(None);
         };
         let mut files = [(String::new(), layout, shape)];
-        settle_spellings(&mut files, &reading.rules, true);
+        settle_spellings(&mut files, &reading.guess.layouts, &reading.rules, true);
         let [(_, layout, _)] = files;
         Ok(Some(layout))
     }

@@ -7,7 +7,7 @@ use datafusion::arrow::datatypes::{DataType, Field, Fields, Schema, SchemaRef};
 use datafusion::common::ScalarValue;
 use itertools::Itertools;
 use purvey_core::{Error, Place, Result, schema};
-use purvey_formats::match_fields;
+use purvey_formats::{first_new_field, match_fields};
 use purvey_storage::partition;
 use serde::{Deserialize, Serialize};
 
@@ -95,7 +95,8 @@ impl Columns {
 
     /// Refuses a column that turns up after the columns were inferred, as it would be lost.
     pub fn check_known(&self, file: &str, found: &Fields) -> Result<()> {
-        let new = if self.is_declared { None } else { first_new(self.wanted.fields(), found)? };
+        let new =
+            if self.is_declared { None } else { first_new_field(self.wanted.fields(), found)? };
         let Some(new) = new else { return Ok(()) };
         let message = format!(
             "the earlier files have no such column; declare a `schema`, with it or without it: \
@@ -103,35 +104,6 @@ impl Columns {
             schema::display(&self.wanted)
         );
         Err(Error::data(Place::source(file).column(new), message))
-    }
-}
-
-/// The path of the first field, at any depth, that `known` has no place for.
-fn first_new(known: &Fields, found: &Fields) -> Result<Option<String>> {
-    let names = found.iter().map(|field| field.name().as_str()).collect_vec();
-    let positions = match_fields(known, &names)?;
-    for (at, field) in found.iter().enumerate() {
-        let Some(place) = positions.iter().position(|position| *position == Some(at)) else {
-            return Ok(Some(field.name().clone()));
-        };
-        if let Some((known, found)) = members(&known[place]).zip(members(field))
-            && let Some(inner) = first_new(known, found)?
-        {
-            return Ok(Some(format!("{}.{inner}", field.name())));
-        }
-    }
-    Ok(None)
-}
-
-/// The members of a struct, or of the structs that a list or a map holds.
-fn members(field: &Field) -> Option<&Fields> {
-    match field.data_type() {
-        DataType::Struct(fields) => Some(fields),
-        DataType::List(item) | DataType::LargeList(item) | DataType::FixedSizeList(item, _) => {
-            members(item)
-        }
-        DataType::Map(entries, _) => members(members(entries)?.last()?),
-        _ => None,
     }
 }
 

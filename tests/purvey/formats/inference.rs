@@ -94,6 +94,12 @@ fn a_file_that_was_not_sampled_is_judged_by_its_own_start() {
 }
 
 #[test]
+fn a_later_file_takes_the_decimal_mark_that_the_sample_proved() {
+    let files: [&[u8]; 2] = [b"id;price\n1;3,50\n", b"id;price\n2;1.250\n"];
+    assert_eq!(csv().after(&files[..1], &files).unwrap(), ["1|3.5", "2|1250.0"]);
+}
+
+#[test]
 fn a_stream_takes_only_dates_that_are_beyond_doubt() {
     let (reader, text) = (csv().schema("day date").skipping(), b"day\n25/06/2026\n03/04/2026\n");
     let guess = guess(&reader.survey().streaming(), &[text]).unwrap();

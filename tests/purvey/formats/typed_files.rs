@@ -31,6 +31,9 @@ fn the_columns_are_the_union_over_all_files() {
     assert_eq!(columns, "id bigint not null, at struct<x: int, y: int>, note string");
     assert_eq!(arrow().together(&[&old, &new]).unwrap(), ["1|{x: 2, y: ∅}|∅", "3|{x: ∅, y: 4}|n"]);
 
+    let late = arrow().after(&[&old], &[&old, &new]).unwrap_err();
+    assert_says(late, &["file1", "`note`", "`schema`"]);
+
     let odd = file("id date", "");
     assert_says(arrow().guess(&[&old, &odd]).unwrap_err(), &["file1", "`id`", "date", "`schema`"]);
 }

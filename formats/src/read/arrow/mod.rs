@@ -19,8 +19,9 @@ use purvey_core::{Error, Place, Result};
 
 use super::splitter::{Content, Next};
 use super::{Block, Reading};
-use crate::Binder;
+use crate::flaw::Flaw;
 use crate::input::Inflater;
+use crate::{Binder, first_new_field};
 
 const MAGIC: &[u8] = b"ARROW1";
 const CONTINUATION: &[u8] = &[0xff; 4];
@@ -122,6 +123,11 @@ impl ArrowSplitter {
             };
             let Some(file) = self.file.clone() else {
                 let schema = self.schema_in(&message)?;
+                if reading.guess.is_inferred
+                    && let Some(new) = first_new_field(reading.table(), schema.fields())?
+                {
+                    return Err(Flaw::new_column(&new).into_error(&self.name, None));
+                }
                 let binder =
                     Binder::new(&self.name, &schema, &reading.guess.schema, Some(&reading.picked))?;
                 self.file = Some(Arc::new(ArrowFile { name: self.name.clone(), schema, binder }));
