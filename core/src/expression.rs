@@ -127,6 +127,7 @@ fn parse_all<'a, T>(
 
 fn plan(mut expr: ast::Expr, session: &Session, schema: &DFSchema) -> Result<Expr> {
     syntax::check_depth(&expr)?;
+    syntax::mend_precedence(&mut expr);
     let _ = visit_expressions_mut(&mut expr, |expr| {
         match expr {
             ast::Expr::Identifier(name) => {

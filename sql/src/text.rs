@@ -22,8 +22,9 @@ impl Text<'_> {
     /// Gives `work` the text's one query, and enough stack to walk it.
     pub fn parse<T>(self, work: impl FnOnce(Query) -> Result<T>) -> Result<T> {
         syntax::with_parser(self.0, |parser| {
-            let query = self.only_query(parser.map_err(|error| self.unreadable(error))?)?;
+            let mut query = self.only_query(parser.map_err(|error| self.unreadable(error))?)?;
             syntax::check_depth(&query)?;
+            syntax::mend_precedence(&mut query);
             work(query)
         })
     }

@@ -1,9 +1,10 @@
-//! Integer arithmetic and sums that fail where DataFusion's would wrap around.
+//! Arithmetic and sums that fail where DataFusion's would wrap around.
 //!
 //! DataFusion's own `fail_on_overflow` is physical only: constants are folded before it, and it is
 //! lost when a plan is serialised. So this is a logical rewrite, between coercion and folding.
 
 mod arithmetic;
+mod digits;
 mod sum;
 mod totals;
 
@@ -53,7 +54,9 @@ fn check_node(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     let names = NamePreserver::new(&plan);
     plan.map_expressions(|expr| {
         let name = names.save(&expr);
-        let checked = expr.transform_down(|expr| check(expr, &schema))?;
+        let checked = expr
+            .transform_down(|expr| check(expr, &schema))?
+            .transform_data(|expr| expr.transform_up(|expr| digits::check(expr, &schema)))?;
         Ok(checked.update_data(|expr| name.restore(expr)))
     })
 }

@@ -2,6 +2,7 @@
 
 mod context;
 mod expressions;
+mod membership;
 mod windows;
 mod wrong_type;
 
@@ -29,7 +30,7 @@ fn derive(sql: &Sql, session: &Session, inputs: &[Dataset]) -> Result<Dataset> {
         let dataset = Dataset::derive(session, inputs, |inputs| {
             let context = Context::new(sql, session, inputs);
             resolve::query(&context, &mut query)?;
-            Ok(planned.insert(context.plan(query)?).clone())
+            Ok(planned.insert(membership::mind_nulls(context.plan(query)?)?).clone())
         });
         dataset.map_err(|error| match (&error, planned) {
             (Error::Plan { .. }, Some(plan)) => {

@@ -1,10 +1,10 @@
 //! The tables that `WITH` defines.
 
-use datafusion::sql::sqlparser::ast::{Cte, Query, SetExpr, SetOperator, With};
+use datafusion::sql::sqlparser::ast::{Cte, SetExpr, SetOperator, With};
 use purvey_core::Result;
 
 use super::Resolver;
-use super::names::keep_spelling;
+use super::names::{keep_spelling, query_of};
 use super::scope::Reach;
 
 pub(super) struct Definition {
@@ -56,21 +56,5 @@ impl Resolver<'_> {
         self.body(right, outer, 1)?;
         self.definitions.pop();
         Ok(columns)
-    }
-}
-
-/// A query that is only `body`.
-fn query_of(body: SetExpr) -> Query {
-    Query {
-        with: None,
-        body: Box::new(body),
-        order_by: None,
-        limit_clause: None,
-        fetch: None,
-        locks: Vec::new(),
-        for_clause: None,
-        settings: None,
-        format_clause: None,
-        pipe_operators: Vec::new(),
     }
 }

@@ -3,11 +3,9 @@
 use datafusion::sql::sqlparser::ast::{
     Expr, Ident, SetExpr, Spanned, TableAlias, TableFactor, TableWithJoins,
 };
-use datafusion::sql::sqlparser::dialect::GenericDialect;
-use datafusion::sql::sqlparser::parser::Parser;
 use itertools::Itertools;
 use purvey_core::plan::{WINDOW_END, WINDOW_START};
-use purvey_core::{Result, names::hint, syntax};
+use purvey_core::{Result, names::hint};
 
 use super::expressions::Aliases;
 use super::names::{self, exact, joined, keep_spelling, table_alias, table_name};
@@ -141,13 +139,11 @@ impl Resolver<'_> {
         if let Table { .. } | Function { .. } | UNNEST { .. } = factor {
             self.expressions(factor, before, Aliases::Unseen)?;
         }
-        let parser = Parser::new(&GenericDialect {}).try_with_sql("select * from t");
-        let mut probe =
-            parser.and_then(|mut parser| parser.parse_query()).map_err(syntax::error)?;
+        let mut probe = names::template("select * from t")?;
         if let SetExpr::Select(select) = &mut *probe.body {
             select.from = vec![TableWithJoins { relation: factor.clone(), joins: Vec::new() }];
         }
-        let plan = self.context.plan(*probe).map_err(|error| match factor {
+        let plan = self.context.plan(probe).map_err(|error| match factor {
             UNNEST { .. } if !before.scope.columns.is_empty() => self.error(
                 span,
                 "`unnest` in `from` cannot read a column; write `select unnest(list) from ...`",

@@ -9,6 +9,7 @@ mod definitions;
 mod expressions;
 mod from;
 mod joins;
+mod multisets;
 mod names;
 mod outputs;
 mod query;

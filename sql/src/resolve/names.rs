@@ -1,9 +1,13 @@
-//! Names as syntax: matching written ones, and writing exact ones.
+//! Pieces of syntax: matching written names, and writing exact names, tables and queries.
 
-use datafusion::sql::sqlparser::ast::{Expr, Ident, ObjectName, TableAlias, TableFactor};
+use datafusion::sql::sqlparser::ast::{
+    Expr, Ident, ObjectName, Query, SetExpr, TableAlias, TableFactor,
+};
+use datafusion::sql::sqlparser::dialect::GenericDialect;
+use datafusion::sql::sqlparser::parser::Parser;
 use datafusion::sql::sqlparser::tokenizer::Span;
 use itertools::Itertools;
-use purvey_core::names;
+use purvey_core::{Result, names, syntax};
 
 /// The positions of the names that `written` matches. A quoted name matches only itself.
 pub(super) fn matches<'a>(
@@ -69,4 +73,26 @@ pub(crate) fn table_factor(name: Ident) -> TableFactor {
         sample: None,
         index_hints: Vec::new(),
     }
+}
+
+/// A query that is only `body`.
+pub(super) fn query_of(body: SetExpr) -> Query {
+    Query {
+        with: None,
+        body: Box::new(body),
+        order_by: None,
+        limit_clause: None,
+        fetch: None,
+        locks: Vec::new(),
+        for_clause: None,
+        settings: None,
+        format_clause: None,
+        pipe_operators: Vec::new(),
+    }
+}
+
+/// The tree of a query of our own.
+pub(super) fn template(text: &str) -> Result<Query> {
+    let parser = Parser::new(&GenericDialect {}).try_with_sql(text);
+    Ok(*parser.and_then(|mut parser| parser.parse_query()).map_err(syntax::error)?)
 }

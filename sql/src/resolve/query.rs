@@ -1,8 +1,8 @@
 //! Queries, set operations and `SELECT`, clause by clause.
 
 use datafusion::sql::sqlparser::ast::{
-    Distinct, Expr, GroupByExpr, OrderBy, Query, Select, SelectFlavor, SelectItem, SetExpr,
-    SetQuantifier, Spanned, Value, ValueWithSpan,
+    Distinct, Expr, GroupByExpr, OrderBy, OrderByKind, Query, Select, SelectFlavor, SelectItem,
+    SetExpr, SetQuantifier, Spanned, Value, ValueWithSpan,
 };
 use itertools::Itertools;
 use purvey_core::Result;
@@ -11,7 +11,7 @@ use purvey_core::plan::stack;
 use super::expressions::Aliases;
 use super::outputs::Output;
 use super::scope::{Reach, Scope};
-use super::{MAX_PARTS, Resolver, too_many};
+use super::{MAX_PARTS, Resolver, multisets, too_many};
 use crate::text::ONLY_QUERIES;
 
 impl Resolver<'_> {
@@ -61,6 +61,7 @@ impl Resolver<'_> {
                 if matches!(set_quantifier, ByName | AllByName | DistinctByName) {
                     columns = columns.into_iter().chain(others).unique().collect();
                 }
+                multisets::count_repeats(body, &columns)?;
                 Ok(columns)
             }
             SetExpr::Values(values) => {
@@ -110,7 +111,24 @@ impl Resolver<'_> {
             self.expressions(keys, reach, Aliases::First(&outputs))?;
         }
         self.expressions(order_by, reach, Aliases::First(&outputs))?;
+        if select.distinct == Some(Distinct::Distinct) {
+            sort_by_aliases(order_by, &select.projection);
+        }
         Ok(outputs.into_iter().map(|output| output.name).collect())
+    }
+}
+
+/// After `DISTINCT`, DataFusion finds a sort key that is selected with an alias only by that alias.
+fn sort_by_aliases(order_by: &mut Option<OrderBy>, projection: &[SelectItem]) {
+    let Some(OrderBy { kind: OrderByKind::Expressions(keys), .. }) = order_by else { return };
+    for key in keys.iter_mut().filter(|key| !matches!(key.expr, Expr::Value(_))) {
+        let alias = projection.iter().find_map(|item| match item {
+            SelectItem::ExprWithAlias { expr, alias } if *expr == key.expr => Some(alias),
+            _ => None,
+        });
+        if let Some(alias) = alias {
+            key.expr = Expr::Identifier(alias.clone());
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 mod errors;
 mod functions;
 mod joins;
+mod logic;
 mod names;
 mod overflow;
 mod parameters;

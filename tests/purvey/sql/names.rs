@@ -88,6 +88,7 @@ async fn each_clause_sees_aliases_as_sql_users_expect() {
         (&format!("{totals} order by max(total) desc limit 1"), "USERID|total 1|12"),
         ("select id % 2 as Odd, count(*) as n from orders group by odd order by 1", "Odd|n 0|2 1|2"),
         ("select -id as id from orders group by id having id = 10", "id -10"),
+        ("select distinct -userid from orders order by -userid limit 1", "-userid -9"),
         ("select name from users order by userid desc limit 1", "Name Cy"),
         ("select userid, count(*) from orders group by all order by 2 desc limit 1", "USERID|count(*) 1|2"),
         (

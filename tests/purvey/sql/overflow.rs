@@ -19,6 +19,8 @@ async fn arithmetic_fails_on_overflow() {
         format!("select id from orders order by total * {MAX}"),
         format!("select id from orders join users on total + {MAX} = users.userid"),
         format!("select (select max(total) + {MAX} from orders)"),
+        "select cast(10 as decimal(38,18)) * cast(12 as decimal(38,18))".to_owned(),
+        format!("select cast('{}' as decimal(38,0)) + total from orders", "9".repeat(38)),
         "select cast(100 as tinyint) + cast(total * 10 as tinyint) from orders".to_owned(),
         "select cast(1 as int unsigned) - cast(total as int unsigned) from orders".to_owned(),
     ] {
@@ -61,6 +63,7 @@ async fn results_that_fit_are_given() {
             "select sum(nullif(total, 7)) over (order by id rows current row) as s from orders order by id",
             "s 5 null 1 2",
         ),
+        ("select cast(total as decimal(38,2)) * 12 - 1 as n from orders where id = 10", "n 59.00"),
         ("select total + null as n from orders limit 1", "n null"),
     ])
     .await;

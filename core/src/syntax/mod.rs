@@ -2,11 +2,15 @@
 //!
 //! This module is for purvey's own crates, and may change in any release.
 
+mod precedence;
+
 use std::ops::ControlFlow;
 
 use datafusion::sql::sqlparser::ast::{Expr, Visit, Visitor};
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
+
+pub use precedence::mend_precedence;
 
 use crate::plan::{MAX_EXPRESSION_DEPTH, expression_too_deep, stack};
 use crate::{Error, Result};
