@@ -18,3 +18,8 @@ pages! {
     testing: "docs/testing.md",
     writing: "docs/writing.md",
 }
+
+#[cfg(feature = "kafka")]
+pages! {
+    kafka: "docs/kafka.md",
+}

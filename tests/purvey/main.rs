@@ -8,6 +8,8 @@ mod datasets;
 mod files;
 mod fixtures;
 mod formats;
+#[cfg(feature = "kafka")]
+mod kafka;
 mod pipelines;
 mod plans;
 mod records;

@@ -101,6 +101,13 @@ impl Cluster {
         .await
     }
 
+    /// Whether the brokers, which have answered before, are librdkafka's mock.
+    pub(super) async fn is_mock(&self) -> Result<bool> {
+        let client = Arc::clone(&self.client);
+        let id = blocking(move || client.client().fetch_cluster_id(FIRST_ATTEMPT)).await?;
+        Ok(id.is_some_and(|id| id.starts_with("mockCluster")))
+    }
+
     /// The offsets that `partition` holds, up to its first open transaction.
     pub async fn extent(&self, partition: &Partition) -> Result<Range<i64>> {
         let one = std::slice::from_ref(partition);
@@ -181,7 +188,7 @@ impl Cluster {
             let (client, attempt) = (Arc::clone(&self.client), Arc::clone(&attempt));
             let answer = blocking(move || {
                 let answer = attempt(&client, wait);
-                while client.poll(Duration::from_micros(50)).is_some() {}
+                serve(&client, answer.is_err());
                 answer
             });
             let (error, is_doubtful) = match answer.await? {
@@ -219,6 +226,13 @@ pub(super) async fn make_client(
     let listener = Listener::new(connection);
     let made = blocking(move || config.create_with_context(listener).map(Detached::new));
     made.await?.map_err(|why| connection.refusal(why))
+}
+
+/// Takes the log lines and complaints off the client's common queue, which would grow.
+///
+/// A poll that may not wait returns at the first log line, so one that is `thorough` may.
+pub(super) fn serve(client: &Client, thorough: bool) {
+    while client.poll(Duration::from_millis(thorough.into())).is_some() {}
 }
 
 /// `None` if the topic does not exist.

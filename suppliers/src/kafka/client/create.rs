@@ -12,7 +12,8 @@ const DEFAULT_REPLICAS: i32 = -1;
 impl Cluster {
     /// Creates `topic` with these settings, unless it exists.
     ///
-    /// A broker that has no call for this, as librdkafka's mock, creates it with its own defaults.
+    /// librdkafka's mock has no call for this. It creates a topic that it is asked about, with its
+    /// own settings and four partitions.
     pub async fn create_topic(
         &self,
         topic: &str,
@@ -25,6 +26,14 @@ impl Cluster {
             return Ok(());
         }
         let connection = self.connection();
+        if self.is_mock().await? {
+            let asking = [("allow.auto.create.topics", "true")];
+            return Self::connect_with(connection, &asking)
+                .await?
+                .partitions(topic)
+                .await
+                .map(drop);
+        }
         let (config, listener) = (connection.config(&[], &[]), Listener::new(connection));
         let admin = blocking(move || config.create_with_context(listener).map(Detached::new));
         let admin: Detached<AdminClient<_>> =
@@ -40,10 +49,6 @@ impl Cluster {
         };
         match refusal {
             None | Some(Code::TopicAlreadyExists) => self.partitions(topic).await.map(drop),
-            Some(Code::UnsupportedFeature) => {
-                let asking = [("allow.auto.create.topics", "true")];
-                Self::connect_with(connection, &asking).await?.partitions(topic).await.map(drop)
-            }
             Some(code) => Err(connection.failure(&format!("create topic {topic}"), code)),
         }
     }

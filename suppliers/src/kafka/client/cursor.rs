@@ -11,7 +11,7 @@ use rdkafka::message::OwnedMessage;
 use rdkafka::{Message, Offset};
 
 use super::chunk::Gatherer;
-use super::cluster::{Client, list};
+use super::cluster::{Client, list, serve};
 use super::{Detached, Listener, Span};
 
 /// The longest that a call here waits, and so how soon a read that is dropped lets go.
@@ -56,6 +56,7 @@ impl Cursor {
 
     /// Gathers the records before `end`. It blocks.
     pub fn gather(&mut self, end: i64, chunk: &mut Gatherer) -> Result<Halt> {
+        serve(&self.client, false);
         if let Some(record) = self.ahead.take_if(|record| record.offset() < end) {
             chunk.push(&record)?;
             self.offset = record.offset() + 1;
@@ -65,7 +66,10 @@ impl Cursor {
                 return Ok(Halt::Full);
             }
             match self.queue.poll(PATIENCE) {
-                None => return Ok(Halt::Waiting),
+                None => {
+                    serve(&self.client, true);
+                    return Ok(Halt::Waiting);
+                }
                 Some(Ok(record)) if record.offset() >= end => self.ahead = Some(record.detach()),
                 Some(Ok(record)) if record.offset() < self.offset => {}
                 Some(Ok(record)) => {
@@ -85,9 +89,8 @@ impl Cursor {
         Ok(Halt::Done)
     }
 
-    /// Empties the client's common queue, which would grow, and gives its last complaint.
-    pub fn serve(&self) -> Option<String> {
-        while self.client.poll(Duration::from_micros(50)).is_some() {}
+    /// The client's last complaint.
+    pub fn complaint(&self) -> Option<String> {
         self.client.context().complaint()
     }
 }

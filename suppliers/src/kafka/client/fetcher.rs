@@ -121,7 +121,6 @@ impl Line {
         let defaults = [
             // librdkafka assigns nothing without a group. This one is never joined or written to.
             ("group.id", "purvey"),
-            ("check.crcs", "true"),
             ("queued.max.messages.kbytes", &ahead),
             // A partition whose queue was full is otherwise left alone for a second.
             ("fetch.queue.backoff.ms", "10"),
@@ -178,10 +177,9 @@ impl Read {
         let (mut moved_at, mut restarts) = (Instant::now(), 0);
         while let Some(mut cursor) = self.cursor.take() {
             let (before, end) = (cursor.offset, self.span.offsets.end);
-            let (halt, complaint);
-            (halt, complaint, cursor, chunk) =
-                blocking(move || (cursor.gather(end, &mut chunk), cursor.serve(), cursor, chunk))
-                    .await?;
+            let halt;
+            (halt, cursor, chunk) =
+                blocking(move || (cursor.gather(end, &mut chunk), cursor, chunk)).await?;
             let offset = cursor.offset;
             if offset > before {
                 (moved_at, restarts) = (Instant::now(), 0);
@@ -201,7 +199,7 @@ impl Read {
                 Halt::Waiting if moved_at.elapsed() < connection.timeout => {
                     self.cursor = Some(cursor);
                 }
-                Halt::Waiting => return Err(connection.silence(&action(), complaint)),
+                Halt::Waiting => return Err(connection.silence(&action(), cursor.complaint())),
                 Halt::Broken(why) if restarts == RESTARTS => {
                     return Err(connection.failure(&action(), why));
                 }
