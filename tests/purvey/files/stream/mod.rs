@@ -1,5 +1,7 @@
 //! Files as a stream, one epoch at a time.
 
+mod guesses;
+mod queries;
 mod taking;
 
 use datafusion::arrow::array::AsArray;
