@@ -1,9 +1,8 @@
 //! Rows from files on a local disk or an object store.
 //!
-//! `get` lists the files, [chooses](choice) those that are data, and [surveys](survey) them for
-//! their columns. The result is a [table](table) or a [stream](stream). Parquet is read by
-//! DataFusion's own [scan](parquet); every other format is cut into [blocks](blocks), which are
-//! decoded in parallel.
+//! `get` lists the files, makes a `choice` of those that are data, and a `survey` of their columns.
+//! The result is a `table` or a `stream`. DataFusion's own scan reads `parquet`; every other format
+//! is cut into `blocks`, which are decoded in parallel.
 
 mod blocks;
 mod builder;
@@ -28,9 +27,9 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use datafusion::arrow::datatypes::{Schema, SchemaRef};
 use purvey_core::stream::StreamTable;
-use purvey_core::{Dataset, Record, Result, Row, Session, Supplier, record, schema};
+use purvey_core::{Dataset, Error, Record, Result, Row, Session, Supplier, record, schema};
 use purvey_formats::Format;
-use purvey_storage::Listing;
+use purvey_storage::{Listing, Location};
 
 pub use options::{FileOrder, FilesOptions};
 use stream::FileStream;
@@ -124,6 +123,7 @@ async fn rows(
         (None, None) => None,
     };
 
+    refuse_pipe(session, &options.path).await?;
     let listing = Listing::of(session, &options.path).await?;
     let rejects = rejects::folder(session, options, &listing)?;
     if options.stream {
@@ -133,6 +133,18 @@ async fn rows(
     let table = FileTable::new(session, options, declared, listing, rejects).await?;
     let columns = table.columns();
     Dataset::from_table(session, TABLE, Arc::new(table))?.with_schema(&columns)
+}
+
+/// A pipe has no size, and so would pass for an empty file.
+async fn refuse_pipe(session: &Session, path: &str) -> Result<()> {
+    let Some(on_disk) = Location::resolve(session, path)?.on_disk() else { return Ok(()) };
+    match tokio::fs::metadata(on_disk).await {
+        Ok(found) if !found.is_file() && !found.is_dir() => {
+            let message = format!("{path} is a pipe or a device; save its data to a file first");
+            Err(Error::setting("path", message))
+        }
+        _ => Ok(()),
+    }
 }
 
 impl From<FilesOptions> for Files {

@@ -89,6 +89,16 @@ async fn no_match_is_an_error_even_with_a_schema() {
     }
 }
 
+#[cfg(unix)]
+#[tokio::test]
+async fn a_pipe_does_not_pass_for_an_empty_file() {
+    let folder = Folder::new();
+    let made = std::process::Command::new("mkfifo").arg(folder.join("a.csv")).status();
+    assert!(made.unwrap().success());
+    let files = Files::new(folder.join("a.csv")).schema("n int");
+    assert_says(read(files).await.unwrap_err(), &["a.csv", "pipe"]);
+}
+
 #[tokio::test]
 async fn each_get_sees_the_files_that_are_there() {
     let (folder, session) = (Folder::with(&[("1.csv", "n\n1\n")]), session());
