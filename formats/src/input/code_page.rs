@@ -41,6 +41,16 @@ pub(super) fn guess(text: &[u8]) -> Result<&'static Encoding, &'static Encoding>
     }
 }
 
+/// Where text that was read as Windows-1252 first shows UTF-8: `é` as `Ã©`, or `’` as `â€™`.
+pub(crate) fn first_garbled(text: &[u8]) -> Option<usize> {
+    let is_garbled = |rest: &[u8]| {
+        let after = |start: &str| rest.strip_prefix(start.as_bytes());
+        after("â€").is_some()
+            || matches!(after("Ã"), Some([0xc2, 0xa0..=0xbf, ..] | [0xc5, 0xb8, ..]))
+    };
+    memchr::memchr_iter(0xc3, text).find(|&at| is_garbled(&text[at..]))
+}
+
 /// Each byte outside ASCII, between its neighbours.
 fn unusual_bytes(text: &[u8]) -> impl Iterator<Item = [u8; 3]> {
     let byte = |at: usize| text.get(at).copied().unwrap_or(b' ');

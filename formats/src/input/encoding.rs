@@ -48,7 +48,7 @@ pub(crate) fn told(options: &ReadOptions) -> Result<Option<&'static Encoding>> {
 /// The encoding of a file that starts with `head`. `None` if that is all ASCII, and says nothing.
 pub(crate) fn guess(
     name: &str,
-    head: &[u8],
+    (head, is_whole): (&[u8], bool),
     options: &ReadOptions,
 ) -> Result<Option<&'static Encoding>> {
     if let Some((_, message)) = NOT_TEXT.iter().find(|(magic, _)| head.starts_with(magic)) {
@@ -61,6 +61,10 @@ pub(crate) fn guess(
     if let Some(wide) = unmarked_utf16(head) {
         return Ok(Some(wide));
     }
+    // A sample may end inside a character, and half of one proves nothing.
+    let unfinished =
+        head.iter().rev().take(3).take_while(|byte| !byte.is_ascii() && !is_whole).count();
+    let head = &head[..head.len() - unfinished];
     let first = Encoding::ascii_valid_up_to(head);
     if first == head.len() {
         return Ok(None);

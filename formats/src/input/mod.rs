@@ -1,6 +1,6 @@
 //! From the bytes of a file to UTF-8 text.
 
-mod code_page;
+pub(crate) mod code_page;
 pub(crate) mod encoding;
 mod inflate;
 pub(crate) mod lines;

@@ -5,12 +5,16 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, Int64Array, RecordBatch, StringArray};
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use encoding_rs::WINDOWS_1252;
 use purvey_core::{Error, Place, Result};
 
 use super::Layout;
 use crate::flaw::{Flaw, Flawed};
-use crate::input::lines;
+use crate::input::{code_page, lines};
 use crate::{BadRows, ReadOptions};
+
+const MIXED: &str = "is in UTF-8, while other rows are in windows-1252; \
+                     save the file in one of them, or set `encoding`";
 
 /// A row that was left out.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -69,7 +73,9 @@ pub(crate) struct Faults<'a> {
     layout: &'a Layout,
     options: &'a ReadOptions,
     limit: usize,
-    /// The text is UTF-8 up to here.
+    /// The encoding is a guess of Windows-1252, which takes any bytes without complaint.
+    may_be_garbled: bool,
+    /// The text is sound up to here.
     valid_to: usize,
     /// A position and its line. Lines are counted only when a row is bad.
     counted: (usize, u64),
@@ -84,8 +90,19 @@ impl<'a> Faults<'a> {
         layout: &'a Layout,
         options: &'a ReadOptions,
     ) -> Self {
-        let (limit, valid_to) = (options.record_limit(), valid_size(text));
-        Self { name, text, layout, options, limit, valid_to, counted: (0, line), rows: Vec::new() }
+        let may_be_garbled = options.encoding.is_none() && layout.encoding() == WINDOWS_1252;
+        let (limit, valid_to) = (options.record_limit(), valid_size(text, may_be_garbled));
+        Self {
+            name,
+            text,
+            layout,
+            options,
+            limit,
+            may_be_garbled,
+            valid_to,
+            counted: (0, line),
+            rows: Vec::new(),
+        }
     }
 
     /// Refuses a record that is too large, and finds the flaw of one that is not text.
@@ -100,8 +117,9 @@ impl<'a> Faults<'a> {
         if record.end <= self.valid_to {
             return Ok(Ok(()));
         }
-        self.valid_to = record.end + valid_size(&self.text[record.end..]);
-        Ok(Err(not_text(self.layout).of(&self.text[record.clone()])))
+        self.valid_to = record.end + valid_size(&self.text[record.end..], self.may_be_garbled);
+        let flaw = if self.may_be_garbled { Flaw::new(MIXED) } else { not_text(self.layout) };
+        Ok(Err(flaw.of(&self.text[record.clone()])))
     }
 
     /// Fails, or notes the record as a bad row. Its flaw was found at the position `found`.
@@ -123,7 +141,10 @@ impl<'a> Faults<'a> {
     }
 }
 
-fn valid_size(text: &[u8]) -> usize {
+fn valid_size(text: &[u8], may_be_garbled: bool) -> usize {
+    if may_be_garbled {
+        return code_page::first_garbled(text).unwrap_or(text.len());
+    }
     simdutf8::compat::from_utf8(text).map_or_else(|error| error.valid_up_to(), str::len)
 }
 

@@ -25,7 +25,7 @@ impl Sampler<'_> {
     /// How the file is written and what its values show. `None` if `head` has no whole record.
     pub(super) fn sample(&self, head: &[u8], is_whole: bool) -> Result<Option<(Layout, Shape)>> {
         let mut layout = Layout::of(self.options);
-        let encoding = encoding::guess(self.name, head, self.options)?;
+        let encoding = encoding::guess(self.name, (head, is_whole), self.options)?;
         layout.encoding = encoding.map(|encoding| encoding.name().to_owned());
         let text = encoding::to_utf8(head, layout.encoding(), is_whole);
         let shape = match self.format {

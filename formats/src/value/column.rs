@@ -49,7 +49,9 @@ impl Column {
                 schema::display_type(field.data_type()),
             )));
         };
-        convention.mark = rules.mark.unwrap_or(convention.mark);
+        // Strict reading takes a point, whatever the delimiter makes likely.
+        convention.mark =
+            rules.mark.unwrap_or(if rules.is_strict { Mark::Point } else { convention.mark });
         let (field, rules) = (Arc::clone(field), Arc::clone(rules));
         Ok(Self { field, path, kind, convention, rules, store: Store::default() })
     }

@@ -144,10 +144,7 @@ impl Rules {
     /// `text` as [`Number`] reads it.
     pub(super) fn number<'a>(&self, text: &'a str, mark: Mark) -> Result<Cow<'a, str>, Misread> {
         if Number::parse(text).is_some_and(|number| {
-            // Strict reading takes a point, whatever the delimiter makes likely.
-            number.is_integer()
-                || matches!(mark, Mark::Point | Mark::Presumed)
-                || !self.takes_groups()
+            number.is_integer() || matches!(mark, Mark::Point | Mark::Presumed)
         }) {
             return Ok(text.into());
         }

@@ -118,6 +118,8 @@ fn strict_drops_nothing() {
     assert_eq!(strict.rows("a,b\n,\n x ,\"\"\na,b\n"), ["∅|∅", " x |", "a|b"]);
     strict.refuses("a,b\nx\n", &["too few fields"]);
     strict.refuses("a,b\nx,y,\n", &["too many fields"]);
+    let semicolons = csv().with("strict", true).with("delimiter", ";").schema("a double, b float");
+    assert_eq!(semicolons.rows("a;b\n1.234;2.345\n"), ["1.234|2.345"]);
     let numbers = csv().with("strict", true).schema("n int");
     assert_eq!(numbers.rows("n\n1\n\n2\n"), ["1", "∅", "2"]);
     numbers.refuses("n\nNA\n", &["NA"]);

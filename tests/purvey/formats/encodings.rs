@@ -4,6 +4,7 @@ use purvey::Format;
 use serde_json::json;
 
 use super::reading::{csv, encode, json, write_options};
+use crate::checks::assert_says;
 
 fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(unit).collect()
@@ -52,6 +53,20 @@ fn a_stray_byte_in_utf8_is_refused_and_garbles_nothing() {
         ["a,n\nDöbö,1\n".as_bytes(), b"Ra\xeb,2\n"].concat(),
         &["line 3", "UTF-8", "`encoding`"],
     );
+}
+
+#[test]
+fn utf8_after_a_code_page_is_refused_and_not_garbled() {
+    let head = b"name\nCaf\xe9\n";
+    let file = [head, "Müller\n".as_bytes()].concat();
+    assert_says(csv().after(&[head], &[&file]).unwrap_err(), &["line 3", "UTF-8", "`encoding`"]);
+}
+
+#[test]
+fn a_sample_that_ends_inside_a_character_does_not_mislead() {
+    let (survey, file) = (csv().survey(), "name\nAnn\nCafé\n".as_bytes());
+    let sample = survey.sample("a", file[..file.len() - 2].into(), false).unwrap().unwrap();
+    assert_says(survey.settle(vec![sample]).unwrap(), &["encoding=utf-8"]);
 }
 
 #[test]
