@@ -9,7 +9,9 @@ macro_rules! pages {
 
 pages! {
     readme: "README.md",
+    factories: "docs/factories.md",
     files: "docs/files.md",
+    pipelines: "docs/pipelines.md",
     plan_files: "docs/plan-files.md",
     formats: "docs/formats.md",
     records: "docs/records.md",

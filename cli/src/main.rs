@@ -3,14 +3,13 @@
 mod arguments;
 mod progress;
 mod report;
-mod signals;
 
 use std::io::{self, Read, Write};
 use std::process::ExitCode;
 
 use clap::Parser;
 use purvey::pipeline::{Control, Fault, Faults, RunOptions};
-use purvey::{Plan, Session};
+use purvey::{Error, Plan, Session};
 
 use arguments::{Arguments, Command, PlanArguments, pairs};
 use progress::Screen;
@@ -21,7 +20,7 @@ enum Failure {
     /// Faults that `check`, `explain` or `diagram` found.
     Plan(Faults),
     Run(Faults),
-    Io(&'static str, io::Error),
+    Other(Error),
 }
 
 impl Failure {
@@ -34,7 +33,7 @@ impl Failure {
             {
                 2
             }
-            Self::Run(_) | Self::Io(..) => 1,
+            Self::Run(_) | Self::Other(_) => 1,
         }
     }
 }
@@ -55,13 +54,13 @@ fn main() -> ExitCode {
             runtime.shutdown_background();
             outcome
         }
-        Err(why) => Err(Failure::Io("cannot start threads", why)),
+        Err(why) => Err(Failure::Other(Error::io("cannot start threads", why))),
     };
     let Err(failure) = outcome else { return ExitCode::SUCCESS };
     match &failure {
         Failure::Usage(message) => report::error(message),
         Failure::Plan(faults) | Failure::Run(faults) => faults.iter().for_each(report::error),
-        Failure::Io(action, why) => report::error(format!("{action}: {why}")),
+        Failure::Other(error) => report::error(error),
     }
     failure.exit_code().into()
 }
@@ -113,8 +112,9 @@ async fn run(
     with_summary: bool,
 ) -> Result<(), Failure> {
     let control = Control::new();
-    signals::stop_on_signal(&control, screen)
-        .map_err(|why| Failure::Io("cannot listen for signals", why))?;
+    let watcher = screen.clone();
+    let notify = move || watcher.note("Stopping. Press Ctrl-C again to quit at once.");
+    let _listening = control.stop_on_signal(notify).map_err(Failure::Other)?;
     let progress = screen.show_progress(&control);
     let outcome = plan.run_with(options.control(&control)).await;
     drop(progress);
@@ -149,7 +149,7 @@ fn print(text: &str) -> Result<(), Failure> {
     let mut output = io::stdout().lock();
     match output.write_all(text.as_bytes()).and_then(|()| output.flush()) {
         Err(why) if why.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Failure::Io("cannot print", why))
+            Err(Failure::Other(Error::io("cannot print", why)))
         }
         _ => Ok(()),
     }

@@ -58,10 +58,6 @@ impl Screen {
         }
     }
 
-    pub fn clear(&self) {
-        self.bar.finish_and_clear();
-    }
-
     /// Keeps the line up to date until the result is dropped.
     pub fn show_progress(&self, control: &Control) -> Option<Showing> {
         if self.is_quiet || !io::stderr().is_terminal() {

@@ -28,7 +28,7 @@ impl Origin {
     }
 
     pub fn fault(&self, error: Error) -> Fault {
-        Fault { origin: Some(self.clone()), ..Fault::new(error) }
+        Fault { origin: Some(Box::new(self.clone())), ..Fault::new(error) }
     }
 
     /// A fault in what the file says.
@@ -40,7 +40,7 @@ impl Origin {
 /// One error, with the stage that it belongs to and its place in a plan file.
 #[derive(Clone)]
 pub struct Fault {
-    origin: Option<Origin>,
+    origin: Option<Box<Origin>>,
     stage: Option<String>,
     error: Error,
     /// The whole message without secrets, once the fault is among [`Faults`].
@@ -94,7 +94,7 @@ impl fmt::Display for Fault {
         if let Some(shown) = &self.shown {
             return f.write_str(shown);
         }
-        let Some(Origin { file, line, key }) = &self.origin else {
+        let Some(Origin { file, line, key }) = self.origin.as_deref() else {
             if let Some(stage) = &self.stage {
                 write!(f, "stage `{stage}`: ")?;
             }

@@ -4,6 +4,8 @@
 //! untyped stages, which has one check, one runner and one diagram. Use them through the `purvey`
 //! crate.
 
+mod buffer;
+mod driver;
 mod factory;
 mod fault;
 mod graph;
@@ -14,13 +16,19 @@ mod run;
 mod secrets;
 mod stages;
 
+#[cfg(feature = "kafka")]
+pub use buffer::KafkaBuffer;
+pub use buffer::{Buffer, BufferLog, FolderBuffer, MemoryBuffer, check_buffer};
+pub use driver::{Driver, DriverSetup, Parameters};
 pub use factory::{Factory, Need, Needs};
 pub use fault::{Fault, Faults};
 pub use graph::Diagram;
 pub use keys::{EnvironmentKeys, FixedKeys, Key, KeyManager, KeyPool};
 pub use plans::{Plan, PlanPath, Repositories};
 pub use repository::{Condition, Repository, Storage};
-pub use run::{Audit, Control, Guard, Journal, Listener, Role, RunOptions, StageSession, Status};
+pub use run::{
+    Audit, Control, Guard, Journal, Listener, Role, RunOptions, Runtime, StageSession, Status,
+};
 pub use stages::{
     Incoming, IntoStage, Outcome, Parents, Pipeline, PipelineBuilder, Stage, StageInputs, StageName,
 };

@@ -84,3 +84,18 @@ fn a_value_of_the_wrong_kind_is_explained() {
     let message = complaint("Supplier2::new(numbers(), vec![1], sum)").unwrap();
     assert_says(message, &["is not a supplier", "such as `Inline` or `Files`"]);
 }
+
+#[test]
+fn a_wrong_edge_of_a_pipeline_is_explained() {
+    let edge = |parents: &str| {
+        let stages =
+            "let (n, f) = (purvey::Stage::input(numbers()), purvey::Stage::input(flags()))";
+        complaint(&format!("{stages}; purvey::Pipeline::builder(\"p\").edge({parents}, sum)"))
+    };
+    assert_eq!(edge("(&n, &n)"), None);
+    assert_says(edge("(&n, &f)").unwrap(), &["type mismatch", "Dataset<bool>"]);
+    assert_says(edge("&n").unwrap(), &["is not a stage that takes"]);
+    assert_says(edge("(&n, &n, &n)").unwrap(), &["expected to take 3 arguments, but it takes 2"]);
+    let chain = complaint("purvey::Pipeline::builder(\"p\").append(numbers()).append(store)");
+    assert_says(chain.unwrap(), &["is not a stage that takes", "Dataset<i64>", "`by_name`"]);
+}

@@ -72,6 +72,19 @@ fn a_signal_stops_a_batch_and_the_run_fails() {
 }
 
 #[test]
+fn a_second_signal_ends_a_run_that_is_stuck_on_a_full_pipe() {
+    let query = "select repeat('x', 1000000) as wide";
+    let folder = Folder::new();
+    let (mut child, mut terminal) = on_terminal(folder.command(&["sql", query, "-f", "csv"]));
+    await_first_line(&mut child);
+    signal(&child, Signal::SIGINT);
+    read_until(&mut terminal, "Stopping.");
+    signal(&child, Signal::SIGINT);
+    assert!(read_until(&mut terminal, "had stopped").contains("error: quit before"));
+    assert_eq!(child.wait().unwrap().code(), Some(1));
+}
+
+#[test]
 fn a_terminal_shows_progress() {
     let folder = Folder::with_plan(VAST);
     let (mut child, mut terminal) =

@@ -51,8 +51,19 @@ impl Graph {
             let (open, close) = if node.is_task() { ("[[", "]]") } else { ("[", "]") };
             let _ = writeln!(boxes, "    n{at}{open}\"{}\"{close}", lines.join("<br/>"));
 
-            for input in node.inputs.iter().chain(&node.needs) {
-                let _ = writeln!(arrows, "    n{input} --> n{at}");
+            if let Some(buffer) = &self.buffer
+                && self.nodes.iter().any(|reader| reader.inputs.contains(&at))
+            {
+                let _ =
+                    writeln!(boxes, "    b{at}[/\"{}\"/]", self.text(&buffer.describe(&node.id)));
+                let _ = writeln!(arrows, "    n{at} --> b{at}");
+            }
+            let from = if self.buffer.is_some() { 'b' } else { 'n' };
+            for input in &node.inputs {
+                let _ = writeln!(arrows, "    {from}{input} --> n{at}");
+            }
+            for factory in &node.needs {
+                let _ = writeln!(arrows, "    n{factory} --> n{at}");
             }
             for earlier in &node.after {
                 let _ = writeln!(arrows, "    n{earlier} -. then .-> n{at}");
@@ -94,7 +105,9 @@ impl Graph {
         let mut label = String::new();
         for (at, &character) in characters.iter().enumerate() {
             let in_word = character == '_' && at > 0 && is_word(at - 1) && is_word(at + 1);
-            if character.is_alphanumeric() || in_word || " .,/-=".contains(character) {
+            // Mermaid takes any line with `direction TB` in it for that statement, even in quotes.
+            let is_plain = " .,/-=".contains(character) && !label.ends_with("direction");
+            if character.is_alphanumeric() || in_word || is_plain {
                 label.push(character);
             } else {
                 let _ = write!(label, "#{};", u32::from(character));

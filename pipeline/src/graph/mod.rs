@@ -21,7 +21,7 @@ pub(crate) use rehearse::Rehearsal;
 use crate::fault::{Fault, Origin};
 use crate::run::{Output, Policy};
 use crate::secrets::Secrets;
-use crate::{Guard, KeyManager, Listener, Role};
+use crate::{Buffer, Guard, KeyManager, Listener, Role};
 
 /// Stages, which refer to each other by their positions.
 #[derive(Clone, Default)]
@@ -34,6 +34,7 @@ pub(crate) struct Graph {
     pub guards: Vec<Arc<dyn Guard>>,
     /// The folder that holds a checkpoint for each stream.
     pub checkpoints: Option<String>,
+    pub buffer: Option<Arc<dyn Buffer>>,
     pub keys: Option<Arc<dyn KeyManager>>,
 }
 
@@ -229,6 +230,19 @@ impl Graph {
     /// `starts` and all the stages whose rows reach them.
     pub fn upstream(&self, starts: &[usize]) -> BTreeSet<usize> {
         self.reach(starts, |_, node| node.inputs.clone())
+    }
+
+    /// All stages that the rows of `stage` reach, be it as part of a factory's output.
+    pub fn downstream(&self, stage: usize) -> BTreeSet<usize> {
+        let mut reached = BTreeSet::from([stage]);
+        for at in self.order() {
+            let Node { inputs, needs, .. } = &self.nodes[at];
+            if inputs.iter().chain(needs).any(|parent| reached.contains(parent)) {
+                reached.insert(at);
+            }
+        }
+        reached.remove(&stage);
+        reached
     }
 
     /// Those of `tasks` that must be done before `stage` starts.

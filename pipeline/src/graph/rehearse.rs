@@ -203,8 +203,12 @@ impl Rehearsal {
             let (Body::Output(output), Some(inputs)) = (&node.body, self.inputs.get(&at)) else {
                 continue;
             };
+            let to = match &node.store {
+                Some(Store::Write { path, .. }) => format!(" to {path}"),
+                _ => String::new(),
+            };
             match output.explain(inputs).await {
-                Ok(plan) => parts.push(format!("== {} ({}) ==\n{plan}", node.id, node.kind)),
+                Ok(plan) => parts.push(format!("== {} ({}{to}) ==\n{plan}", node.id, node.kind)),
                 Err(error) => self.likely.push((at, error)),
             }
         }

@@ -1,6 +1,7 @@
 //! The runner: it starts each task of a graph as soon as those that it waits for are done.
 
 mod audit;
+mod buffered;
 mod consume;
 mod context;
 mod ledger;
@@ -9,11 +10,12 @@ mod options;
 mod output;
 mod policy;
 mod schedule;
+mod signals;
 mod stream;
 mod task;
 mod watch;
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, OnceLock};
 
 use purvey_core::{Dataset, Error, Result, Session, names};
@@ -25,11 +27,12 @@ pub(crate) use context::Context;
 pub use context::{Journal, StageSession};
 pub(crate) use ledger::Ledger;
 pub use listener::{Guard, Listener};
-pub use options::{Control, RunOptions};
+pub use options::{Control, RunOptions, Runtime};
 pub(crate) use output::{Ending, Output, Products, Task, Value};
 pub(crate) use policy::Policy;
 use watch::Interrupted;
 
+use crate::buffer::Exchange;
 use crate::graph::{Fuser, Graph, Rehearsal};
 use crate::{Fault, Faults};
 
@@ -45,6 +48,8 @@ pub(crate) struct Run {
     options: RunOptions,
     /// The stages that are started by the runner.
     tasks: Vec<usize>,
+    /// The buffers, unless the stages are fused.
+    exchange: Option<Exchange>,
     root: Arc<Ledger>,
     stages: Vec<Stage>,
     stop: CancellationToken,
@@ -71,8 +76,12 @@ impl Run {
         options: RunOptions,
         mut known: Vec<Fault>,
     ) -> Result<(Audit, Products), Faults> {
-        let tasks = chosen(&graph, &options.only, &mut known);
-        let run = Arc::new(Self::new(graph, session, options, tasks));
+        let sinks = chosen(&graph, &options.only, &mut known);
+        let arranged = buffered::arrange(&graph, session, &options, sinks).await;
+        let (tasks, exchange) =
+            arranged.map_err(|error| Faults::new(vec![Fault::new(error)], &graph.secrets))?;
+        let run = Arc::new(Self::new(graph, session, options, tasks, exchange));
+        run.stages_of(&run.tasks).into_iter().for_each(|at| run.root.adopt(&run.stages[at].ledger));
         run.root.start();
         known.extend(run.ask_guards());
         let planned = run.prepare(known).await.inspect_err(|faults| {
@@ -83,7 +92,13 @@ impl Run {
         Ok((run.conclude(faults)?, run.products.clone()))
     }
 
-    fn new(graph: Arc<Graph>, session: &Session, options: RunOptions, tasks: Vec<usize>) -> Self {
+    fn new(
+        graph: Arc<Graph>,
+        session: &Session,
+        options: RunOptions,
+        tasks: Vec<usize>,
+        exchange: Option<Exchange>,
+    ) -> Self {
         let (outer, stop) = (session.extension::<Context>(), options.control.stop.child_token());
         let root = Ledger::new(&graph.name, Role::Pipeline, &graph.listeners);
         options.control.watch(&root);
@@ -107,10 +122,32 @@ impl Run {
             Stage { session, ledger, stop, is_wanted: OnceLock::new() }
         };
         let stages: Vec<Stage> = (0..graph.nodes.len()).map(stage).collect();
-        graph.upstream(&tasks).into_iter().for_each(|at| root.adopt(&stages[at].ledger));
         let sessions = stages.iter().map(|stage| stage.session.clone()).collect();
         let fuser = Fuser::new(Arc::clone(&graph), sessions).into();
-        Self { graph, options, tasks, root, stages, stop, fuser, products: Products::default() }
+        Self {
+            graph,
+            options,
+            tasks,
+            exchange,
+            root,
+            stages,
+            stop,
+            fuser,
+            products: Products::default(),
+        }
+    }
+
+    /// The stages that run as part of `tasks`.
+    fn stages_of(&self, tasks: &[usize]) -> BTreeSet<usize> {
+        match self.exchange {
+            Some(_) => tasks.iter().copied().collect(),
+            None => self.graph.upstream(tasks),
+        }
+    }
+
+    /// The dataset that the factory at `at` has made, if it has.
+    fn made_by(&self, at: usize) -> Option<Dataset> {
+        (self.graph.nodes[at].port?.unwrap)(&self.products.get(at)?)
     }
 
     fn ask_guards(&self) -> Vec<Fault> {
@@ -120,7 +157,7 @@ impl Run {
                 guard.parameter(key, value).err().map(|why| Error::setting(key, why.to_string()))
             };
             faults.extend(self.graph.properties.iter().filter_map(refused).map(Fault::new));
-            for at in self.graph.upstream(&self.tasks) {
+            for at in self.stages_of(&self.tasks) {
                 let node = &self.graph.nodes[at];
                 let errors = node.properties.iter().filter_map(refused);
                 let errors = errors.chain(guard.stage(&node.id, &self.stages[at].session).err());
@@ -133,6 +170,9 @@ impl Run {
     /// Plans the tasks that start at once, together, so that they share their suppliers.
     async fn prepare(&self, mut faults: Vec<Fault>) -> Result<Planned, Faults> {
         let (graph, secrets) = (&self.graph, &self.graph.secrets);
+        if self.exchange.is_some() {
+            return Faults::refuse(faults, secrets).map(|()| Planned::new());
+        }
         if !graph.guards.is_empty() {
             Faults::refuse(std::mem::take(&mut faults), secrets)?;
         }
@@ -190,7 +230,7 @@ impl Run {
         let mut done = self.tasks.clone();
         done.retain(|&at| status(at) == Status::Done);
         let fed_the_done = self.graph.upstream(&done);
-        for at in self.graph.upstream(&self.tasks) {
+        for at in self.stages_of(&self.tasks) {
             let ledger = &self.stages[at].ledger;
             match status(at) {
                 Status::Waiting => ledger.end(Status::Skipped, None),

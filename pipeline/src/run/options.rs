@@ -3,9 +3,48 @@
 use std::sync::Arc;
 
 use parking_lot::Mutex;
+use purvey_core::{Error, Result, names};
 use tokio_util::sync::CancellationToken;
 
 use super::{Audit, Ledger};
+
+/// How the stages of a graph are joined. All three give the same rows.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Runtime {
+    /// Each output stage runs as one plan with all that it reads. There are no buffers.
+    #[default]
+    Mock,
+    /// Every stage runs on its own task, and they are joined by buffers.
+    Local,
+    /// This process runs one stage. Others run the rest, over the same durable buffers.
+    Cluster {
+        /// The stage's id.
+        stage: String,
+    },
+}
+
+impl Runtime {
+    /// What `--runtime` and `--stage` say.
+    pub(crate) fn named(name: Option<&str>, stage: Option<String>) -> Result<Self> {
+        let wrong = |message: &str| Err(Error::plan(message));
+        match (name, stage) {
+            (None | Some("mock"), None) => Ok(Self::Mock),
+            (Some("local"), None) => Ok(Self::Local),
+            (Some("cluster"), Some(stage)) => Ok(Self::Cluster { stage }),
+            (Some("cluster"), None) => {
+                wrong("`--runtime cluster` needs `--stage ID`; see `--list`")
+            }
+            (None | Some("mock" | "local"), Some(_)) => {
+                wrong("`--stage` needs `--runtime cluster`")
+            }
+            (Some(other), _) => wrong(&format!(
+                "no runtime `{other}`{}",
+                names::hint(other, ["mock", "local", "cluster"])
+            )),
+        }
+    }
+}
 
 /// The choices for one run.
 #[derive(Clone, Debug, Default)]
@@ -13,6 +52,8 @@ use super::{Audit, Ledger};
 pub struct RunOptions {
     pub(crate) only: Vec<String>,
     pub(crate) keep_going: bool,
+    pub(crate) runtime: Runtime,
+    pub(crate) run_id: Option<String>,
     pub(crate) dry_run: bool,
     pub(crate) drain: bool,
     pub(crate) control: Control,
@@ -45,6 +86,20 @@ impl RunOptions {
     /// stages are skipped.
     pub fn dry_run(self, dry_run: bool) -> Self {
         Self { dry_run, ..self }
+    }
+
+    /// How the stages are joined.
+    pub fn runtime(self, runtime: Runtime) -> Self {
+        Self { runtime, ..self }
+    }
+
+    /// The run that durable buffers and their checkpoints belong to. With the id of an unfinished
+    /// run, stages go on where they were.
+    ///
+    /// By default a `Local` run is a new one, and a `Cluster` stage takes the first of the runs
+    /// `1`, `2`, `3` and so on that it has not finished.
+    pub fn run_id(self, id: impl Into<String>) -> Self {
+        Self { run_id: Some(id.into()), ..self }
     }
 
     /// Lets `control` watch and stop the run.

@@ -12,6 +12,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::watch::{Interrupted, Watch};
 use super::{Ledger, Policy, Role};
+use crate::secrets::Secrets;
 
 /// How long a consumer has to clean up after a stop, before it is dropped.
 const GRACE: Duration = Duration::from_secs(10);
@@ -73,6 +74,7 @@ pub(crate) struct Task {
     /// Where a stream keeps its state, unless it says so itself.
     pub checkpoint: Option<String>,
     pub products: Products,
+    pub secrets: Secrets,
 }
 
 impl Task {

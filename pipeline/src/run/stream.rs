@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
-use purvey_core::{BoxConsumer, Dataset, Result, Row};
+use async_trait::async_trait;
+use purvey_core::stream::StreamInfo;
+use purvey_core::{BoxConsumer, Consumer, Dataset, Error, Result, Row};
 use purvey_streaming::{Query, Settings, Trigger};
 
 use super::{Ending, Task};
+use crate::secrets::Secrets;
 
 impl Task {
     /// Runs the stream `dataset` into `consumer`, with what the run asks for over `settings`.
@@ -21,6 +24,7 @@ impl Task {
         settings.checkpoint = settings.checkpoint.or_else(|| self.checkpoint.clone());
         settings.retries = self.policy.retries;
         settings.retry_delay = self.policy.retry_delay.unwrap_or(settings.retry_delay);
+        let consumer = BoxConsumer::new(Discreet { consumer, secrets: self.secrets.clone() });
         let has_end = settings.trigger == Trigger::Drain || has_end(&dataset);
         let query = self.unless_stuck(purvey_streaming::start(dataset, settings, consumer)).await?;
         self.follow(&query, has_end).await
@@ -43,6 +47,28 @@ impl Task {
 
 pub(super) fn has_end(dataset: &Dataset) -> bool {
     !dataset.is_streaming() || purvey_streaming::is_finite(dataset.plan())
+}
+
+/// A consumer whose errors hold no secret, as a stream logs those that it retries.
+struct Discreet {
+    consumer: BoxConsumer<Row>,
+    secrets: Secrets,
+}
+
+#[async_trait]
+impl Consumer<Row> for Discreet {
+    type Output = ();
+
+    async fn accept(&self, dataset: Dataset) -> Result<()> {
+        self.consumer.accept(dataset).await.map_err(|error| {
+            let shown = self.secrets.hide(&error.to_string());
+            if shown == error.to_string() { error } else { Error::external(shown) }
+        })
+    }
+
+    async fn prepare(&self, stream: &StreamInfo) -> Result<()> {
+        self.consumer.prepare(stream).await
+    }
 }
 
 /// Shows a query in the audit. The ledger must let go of it, as a stream lives while it is held.

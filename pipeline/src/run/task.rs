@@ -9,6 +9,7 @@ use purvey_core::{Dataset, Error, Result};
 use super::watch::Interrupted;
 use super::{Ending, Errors, Run, Stage, Status, Task};
 use crate::Fault;
+use crate::buffer::Exchange;
 use crate::graph::Body;
 
 /// What the end of a task means for the run.
@@ -29,6 +30,12 @@ impl Run {
             Ok(true) => self.attempts(at, planned).await,
             Ok(false) => Ok(Ending::Skipped),
             Err(errors) => Err(errors),
+        };
+        let ended = match ended {
+            Ok(ending) => {
+                self.record(at, ending).await.map(|()| ending).map_err(|why| vec![(at, why)])
+            }
+            failed => failed,
         };
         let (status, outcome) = match ended {
             Ok(Ending::Done) => (Status::Done, Outcome::Finished),
@@ -55,7 +62,7 @@ impl Run {
         mut planned: Option<Result<Vec<Dataset>, Errors>>,
     ) -> Result<Ending, Errors> {
         let (node, Stage { ledger, stop, .. }) = (&self.graph.nodes[at], &self.stages[at]);
-        self.graph.upstream(&[at]).into_iter().for_each(|fused| self.stages[fused].ledger.start());
+        self.stages_of(&[at]).into_iter().for_each(|fused| self.stages[fused].ledger.start());
         let mut delays = node.policy.delays();
         loop {
             let mut is_stream = false;
@@ -87,10 +94,19 @@ impl Run {
         is_stream: &mut bool,
     ) -> Result<Ending, Errors> {
         let (node, Stage { session, ledger, stop, .. }) = (&self.graph.nodes[at], &self.stages[at]);
-        let inputs = match planned {
-            Some(inputs) => inputs?,
-            None => (stop.run_until_cancelled(self.plan(at)).await)
-                .unwrap_or_else(|| Err(vec![(at, Error::external(Interrupted))]))?,
+        let planning = async {
+            match (planned, &self.exchange) {
+                (Some(inputs), _) => inputs.map(Ok),
+                (None, None) => self.plan(at).await.map(Ok),
+                (None, Some(exchange)) => {
+                    self.receive(exchange, at).await.map_err(|why| vec![(at, why)])
+                }
+            }
+        };
+        let planned = stop.run_until_cancelled(planning).await;
+        let inputs = match planned.ok_or_else(|| vec![(at, Error::external(Interrupted))])?? {
+            Ok(inputs) => inputs,
+            Err(ending) => return Ok(ending),
         };
         *is_stream = inputs.iter().any(Dataset::is_streaming);
         let task = Task {
@@ -101,12 +117,26 @@ impl Run {
             is_dry_run: self.options.dry_run,
             drain: self.options.drain,
             policy: node.policy.clone(),
-            checkpoint: self.graph.checkpoints.as_ref().map(|all| format!("{all}/{}", node.id)),
+            checkpoint: self.checkpoint(&node.id),
             products: self.products.clone(),
+            secrets: self.graph.secrets.clone(),
         };
-        match &node.body {
-            Body::Output(output) => output.run(inputs, &task).await.map_err(|why| vec![(at, why)]),
-            _ => Ok(Ending::Skipped),
+        match (&self.exchange, &node.body) {
+            (Some(exchange), _) => self.pass_on(exchange, inputs, &task, is_stream).await,
+            (None, Body::Output(output)) => {
+                output.run(inputs, &task).await.map_err(|why| vec![(at, why)])
+            }
+            (None, _) => Ok(Ending::Skipped),
+        }
+    }
+
+    fn checkpoint(&self, id: &str) -> Option<String> {
+        let given = self.graph.checkpoints.clone();
+        match &self.exchange {
+            None => Some(format!("{}/{id}", given?)),
+            Some(Exchange { buffer, run, .. }) => {
+                Some(format!("{}/{id}/{run}", given.or_else(|| buffer.checkpoints())?))
+            }
         }
     }
 
@@ -124,8 +154,7 @@ impl Run {
         };
         fuser.refresh();
         for stage in upstream {
-            let product = self.graph.nodes[stage].port.zip(self.products.get(stage));
-            if let Some(dataset) = product.and_then(|(port, made)| (port.unwrap)(&made)) {
+            if let Some(dataset) = self.made_by(stage) {
                 fuser.give(stage, dataset);
             }
         }
@@ -138,7 +167,7 @@ impl Run {
     fn blame(&self, task: usize, stage: usize, error: Error) -> Option<Fault> {
         let nodes = &self.graph.nodes;
         let named = |name: &str| {
-            let mut upstream = self.graph.upstream(&nodes[task].inputs).into_iter();
+            let mut upstream = self.stages_of(&[task]).into_iter();
             upstream.find(|&at| nodes[at].id == name && !nodes[at].is_task())
         };
         let (stage, error) = match error {

@@ -9,7 +9,7 @@ use super::links::Named;
 use super::{IntoStage, Parents, Pipeline, Spec, Stage, StageInputs, StageName};
 use crate::factory::Given;
 use crate::graph::{Graph, Port};
-use crate::{Factory, Faults, Guard, KeyManager, Listener, Repository};
+use crate::{Buffer, Factory, Faults, Guard, KeyManager, Listener, Repository};
 
 /// Collects the stages and edges of a [`Pipeline`]. `Last` is what the last stage gives.
 #[must_use]
@@ -129,6 +129,12 @@ impl<Last> PipelineBuilder<Last> {
     /// Sets a global property, which every stage's session has unless the stage sets its own.
     pub fn property(mut self, key: impl Into<String>, value: impl Into<String>) -> Self {
         self.draft.graph.properties.push((key.into(), value.into()));
+        self
+    }
+
+    /// Joins the stages by `buffer` where they are not fused, in place of a `MemoryBuffer`.
+    pub fn buffer(mut self, buffer: impl Buffer + 'static) -> Self {
+        self.draft.graph.buffer = Some(Arc::new(buffer));
         self
     }
 

@@ -4,6 +4,7 @@ mod build;
 mod builder;
 mod describe;
 mod inner;
+mod launch;
 mod links;
 mod outcome;
 mod stage;
@@ -13,8 +14,10 @@ use std::sync::Arc;
 
 use purvey_core::Session;
 
+pub(crate) use build::is_safe;
 pub use builder::PipelineBuilder;
 pub use inner::Incoming;
+pub(crate) use inner::handing;
 pub use links::{IntoStage, Parents, StageInputs, StageName};
 pub use outcome::Outcome;
 pub use stage::Stage;

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use insta::assert_snapshot;
-use purvey::pipeline::{Condition, Factory, Need, Needs, Repository, RunOptions};
+use purvey::pipeline::{
+    Condition, Factory, FolderBuffer, Need, Needs, Repository, RunOptions, Runtime,
+};
 use purvey::prelude::*;
 use purvey::{Collect, Pipeline, Stage, async_trait};
 use tokio::sync::Barrier;
@@ -173,4 +175,26 @@ async fn independent_factories_run_concurrently_and_each_goes_through_its_steps(
     let pipeline = Pipeline::builder("p").value(notes.clone()).stage(&a).stage(&b).build().unwrap();
     assert_eq!(pipeline.run(&Session::new()).await.unwrap().output_of::<u8>("a").unwrap(), 2);
     assert_eq!(notes.all(), ["read", "read", "process", "process", "write", "write"]);
+}
+
+#[tokio::test]
+async fn factories_read_and_feed_stages_in_every_runtime() {
+    let (folder, session) = (crate::plans::folder(&[]), Session::new());
+    let (orders, totals) = (stored_orders().await, Repository::<i64>::memory("totals"));
+    let pipeline = Pipeline::builder("p")
+        .buffer(FolderBuffer::new(folder.path().to_str().unwrap()))
+        .repository(orders)
+        .repository(totals)
+        .factory(Totals("north"))
+        .append(double)
+        .factory(AddUp(|| Need::new().id("double")))
+        .build()
+        .unwrap();
+    let run = async |runtime| pipeline.run_with(&session, RunOptions::new().runtime(runtime)).await;
+    for runtime in [Runtime::Mock, Runtime::Local] {
+        assert_eq!(run(runtime).await.unwrap().output::<Sum>().unwrap(), Sum(12));
+    }
+    let alone = |id: &str| run(Runtime::Cluster { stage: id.into() });
+    let (last, ..) = tokio::try_join!(alone("AddUp"), alone("double"), alone("Totals")).unwrap();
+    assert_eq!(last.output::<Sum>().unwrap(), Sum(12));
 }

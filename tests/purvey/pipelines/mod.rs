@@ -1,11 +1,17 @@
 //! Pipelines: stages, factories, repositories, buffers and drivers.
 
+mod buffers;
+mod drivers;
 mod edges;
 mod factories;
 mod faults;
+#[cfg(feature = "kafka")]
+mod kafka;
 mod keys;
 mod policies;
+mod processes;
 mod repositories;
+mod runtimes;
 
 use std::sync::{Arc, Mutex};
 

@@ -143,13 +143,13 @@ async fn a_sort_reaches_the_consumer() {
 async fn any_name_stays_text_in_a_diagram() {
     let plan = purvey::Plan::text(
         r#"
-        suppliers.'a"] --> x["<script>' = { type = "inline", rows = [{ "`b` $$c$$ %%{init}" = 1 }] }
+        suppliers.'a"] --> x["<script>' = { type = "inline", rows = [{ "`b` $$c$$ %%{init}" = 1, "direction TB" = 1 }] }
         consumers."end\n_x_ #1; é" = { type = "files", from = 'a"] --> x["<script>', path = "o(u)t" }
         "#,
     );
     assert_snapshot!(plan.diagram().await.unwrap(), @r#"
     flowchart LR
-        n0["<b>a#34;#93; --#62; x#91;#34;#60;script#62;</b><br/><i>inline</i><br/>#96;b#96; #36;#36;c#36;#36; #37;#37;#123;init#125; bigint"]
+        n0["<b>a#34;#93; --#62; x#91;#34;#60;script#62;</b><br/><i>inline</i><br/>#96;b#96; #36;#36;c#36;#36; #37;#37;#123;init#125; bigint<br/>direction#32;TB bigint"]
         n1[["<b>end#92;n_x#95; #35;1#59; é</b><br/><i>files</i>"]]
         s0[("o#40;u#41;t")]
         n0 --> n1

@@ -190,8 +190,9 @@ impl Types {
 
         let mut node = Node::new(context.id, kind, Body::Broken(Role::Output));
         if let Some(Taker { mut consume, store, body }) = taker.filter(|_| !section.is_broken()) {
+            let output_mode = Some(stream.output_mode);
             consume.stream = stream;
-            node = Node { body: body(consume), store, policy, ..node };
+            node = Node { body: body(consume), store, policy, output_mode, ..node };
         }
         (node, from.into_iter().collect())
     }

@@ -1,0 +1,141 @@
+//! Programs that set a pipeline up from their command line, and run it once or for each epoch.
+
+mod epochs;
+#[cfg(feature = "kafka")]
+mod kafka;
+mod parameters;
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use async_trait::async_trait;
+use indexmap::IndexMap;
+use purvey_core::{Error, Result, Session, names};
+
+pub use parameters::Parameters;
+
+use crate::run::Policy;
+use crate::{Control, Outcome, Pipeline, RunOptions, Runtime};
+
+/// The parameter that names the setup.
+const SETUP: &str = "driverSetupClass";
+
+/// Makes the session and the pipeline of a [`Driver`] from its command line.
+#[async_trait]
+pub trait DriverSetup: Send + Sync {
+    /// The parameters that must be given. All that are missing are reported together.
+    fn required(&self) -> &[&str] {
+        &[]
+    }
+
+    /// The session to run in.
+    async fn session(&self, _parameters: &Parameters) -> Result<Session> {
+        Ok(Session::new())
+    }
+
+    /// The pipeline. The parameters are then laid over its global properties.
+    async fn pipeline(&self, parameters: &Parameters) -> Result<Pipeline>;
+
+    /// Called before each run of a streaming driver, to renew or replace the pipeline.
+    async fn refresh(&self, pipeline: Pipeline, _parameters: &Parameters) -> Result<Pipeline> {
+        Ok(pipeline)
+    }
+}
+
+/// Runs the pipeline of a [`DriverSetup`]: [once](Self::run), or
+/// [for each epoch](Self::run_stream) of a stream.
+///
+/// Of several setups, `--driverSetupClass NAME` chooses one. `--runtime` and `--stage` say how the
+/// stages are joined.
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Driver {
+    setups: IndexMap<String, Arc<dyn DriverSetup>>,
+    policy: Policy,
+    control: Option<Control>,
+}
+
+/// A setup with all that it made of a command line.
+struct Started {
+    setup: Arc<dyn DriverSetup>,
+    parameters: Parameters,
+    session: Session,
+    pipeline: Pipeline,
+    options: RunOptions,
+}
+
+impl Driver {
+    /// A driver with no setup yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a setup.
+    pub fn setup(mut self, name: impl Into<String>, setup: impl DriverSetup + 'static) -> Self {
+        self.setups.insert(name.into(), Arc::new(setup));
+        self
+    }
+
+    /// How often a streaming driver tries a failed run again before it stops: first after `delay`,
+    /// which doubles up to a minute. The default is not at all.
+    pub fn retries(mut self, retries: u32, delay: Duration) -> Self {
+        (self.policy.retries, self.policy.retry_delay) = (retries, Some(delay));
+        self
+    }
+
+    /// Lets `control` stop the driver, in place of Ctrl-C and SIGTERM.
+    pub fn control(self, control: &Control) -> Self {
+        Self { control: Some(control.clone()), ..self }
+    }
+
+    /// Runs the pipeline once. `arguments` do not include the program's name.
+    pub async fn run(
+        &self,
+        arguments: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Result<Outcome> {
+        let Started { session, pipeline, options, .. } =
+            self.start(Parameters::parse(arguments)?, &[]).await?;
+        let control = self.control.clone().unwrap_or_default();
+        let _listening =
+            self.control.is_none().then(|| control.stop_on_signal(|| ())).transpose()?;
+        Ok(pipeline.run_with(&session, options.control(&control)).await?)
+    }
+
+    async fn start(&self, parameters: Parameters, required: &[&str]) -> Result<Started> {
+        let setup = self.choose(&parameters)?;
+        parameters.require_all(&[required, setup.required()].concat())?;
+        let runtime = Runtime::named(parameters.text("runtime"), parameters.get("stage")?)?;
+        let options = RunOptions::new().runtime(runtime);
+        let options = parameters.text("run-id").into_iter().fold(options, RunOptions::run_id);
+        let session = setup.session(&parameters).await?;
+        let pipeline = with_globals(setup.pipeline(&parameters).await?, &*setup, &parameters);
+        Ok(Started { setup, parameters, session, pipeline, options })
+    }
+
+    fn choose(&self, parameters: &Parameters) -> Result<Arc<dyn DriverSetup>> {
+        let known = self.setups.keys().map(String::as_str);
+        let at = match parameters.text(SETUP) {
+            Some(name) => names::find("setup", name, known)?,
+            None if self.setups.len() == 1 => 0,
+            None => {
+                let hint = names::hint("", known);
+                return Err(Error::plan(format!("choose a setup with `--{SETUP} NAME`{hint}")));
+            }
+        };
+        Ok(Arc::clone(&self.setups[at]))
+    }
+}
+
+/// A required parameter is there in the setup's spelling too, as a stage will ask for that.
+fn with_globals(pipeline: Pipeline, setup: &dyn DriverSetup, parameters: &Parameters) -> Pipeline {
+    let required = setup.required().iter().filter_map(|&name| Some((name, parameters.text(name)?)));
+    let all = parameters.iter().chain(required);
+    all.fold(pipeline, |pipeline, (name, value)| pipeline.with_property(name, value))
+}
+
+impl fmt::Debug for Driver {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Driver").field("setups", &self.setups.keys()).finish_non_exhaustive()
+    }
+}
