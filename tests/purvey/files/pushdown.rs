@@ -81,3 +81,65 @@ async fn explain_shows_what_was_guessed() {
     let plan = files.get(&session()).await.unwrap().explain().await.unwrap();
     assert_says(plan, &["a.csv", "csv", ";", "windows-1252"]);
 }
+
+/// Parquet files that spell, order and type their columns differently, and lack some.
+async fn uneven_files() -> Folder {
+    let folder = Folder::new();
+    for (name, columns, rows) in [
+        (
+            "zone=1/a",
+            "value::int as id, (value / 7)::decimal(5,1) as price, 'k' || (value % 3) as kind,
+             arrow_cast(value * 1000, 'Timestamp(Millisecond, None)') as at,
+             named_struct('x', value, 'y', 'a') as spot",
+            "0, 40",
+        ),
+        (
+            "zone=1/b",
+            r#"arrow_cast('k1', 'Dictionary(Int32, Utf8)') as "Kind", value as "ID",
+               nullif(value % 5, 0)::decimal(9,3) as price, named_struct('y', 'b') as spot"#,
+            "40, 80",
+        ),
+        (
+            "zone=2/a",
+            r#"arrow_cast(value * 1000000, 'Timestamp(Microsecond, Some("UTC"))') as "AT",
+               value::smallint as id, null as kind, named_struct('y', 'c', 'x', 7::int) as spot"#,
+            "80, 120",
+        ),
+    ] {
+        let rows = batch(&format!("select {columns} from range({rows})")).await;
+        folder.put(&format!("{name}.parquet"), parquet_in_groups(&rows, 10));
+    }
+    folder
+}
+
+#[tokio::test]
+async fn what_is_pushed_into_uneven_parquet_files_changes_no_row() {
+    let folder = uneven_files().await;
+    let files = Files::new(folder.path());
+    for filters_in_decoder in [false, true] {
+        let session = Session::builder()
+            .threads(2)
+            .setting("datafusion.execution.parquet.pushdown_filters", filters_in_decoder)
+            .build()
+            .unwrap();
+        let in_memory = files.clone().cache();
+        for sql in [
+            "select * from t where id in (3, 45, 99) order by id",
+            "select id from t where price between 2 and 3 or price is null order by 1",
+            "select id from t where kind = 'k1' or kind is null order by 1",
+            "select id from t where at > timestamp '1970-01-01 00:00:35' order by 1",
+            "select id, spot.x from t where spot.x = 7 or spot.y = 'b' order by 1",
+            "select id, price from t order by id desc limit 5",
+            "select id, at from t order by at desc nulls last limit 3",
+            "select min(id), max(id), count(price), max(price), min(at), max(at), min(kind) from t",
+            "select count(*), count(at), count(kind) from t where zone = 2",
+            "select id, zone from t join (values (5), (55), (105)) as v (id) using (id) order by 1",
+        ] {
+            let pushed = files.clone().sql("t", sql).get(&session).await.unwrap();
+            let plain = in_memory.clone().sql("t", sql).get(&session).await.unwrap();
+            let expected = lines_of(plain).await.unwrap();
+            assert!(expected.len() > 1, "{sql}");
+            assert_eq!(lines_of(pushed).await.unwrap(), expected, "{sql}");
+        }
+    }
+}
