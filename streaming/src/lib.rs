@@ -24,6 +24,7 @@ mod run;
 mod settings;
 mod state;
 
+use purvey_core::stream::StreamTable;
 use purvey_core::{Dataset, Result};
 
 pub use progress::{Progress, Summary};
@@ -42,5 +43,7 @@ pub use {
 #[doc(hidden)]
 pub async fn explain(dataset: &Dataset, settings: &Settings) -> Result<String> {
     let compiled = run::catching_panics(compile::compile(dataset, settings)).await?;
-    Ok(format!("Stream in output mode {}\n{}", settings.output_mode, compiled.graph.explain()))
+    let (operators, sources) =
+        (compiled.graph.explain(), StreamTable::describe_all(dataset.plan()));
+    Ok(format!("Stream in output mode {}\n{operators}{sources}", settings.output_mode))
 }

@@ -20,7 +20,7 @@ pub(crate) use columns::list;
 pub use join::JoinKind;
 
 use crate::plan::{CacheTable, Extent, Named, Node, Operator, Tally, graft, stack};
-use crate::stream::Epoch;
+use crate::stream::{Epoch, StreamTable};
 use crate::{Counters, Error, Result, Row, Sealed, Session};
 
 /// A plan for rows of type `T`, and the session that it will run in.
@@ -79,7 +79,8 @@ impl<T> Dataset<T> {
         let room = self.plan.extent.stack_room();
         if self.is_streaming() {
             return Ok(stack::with_room(room, || {
-                format!("Stream\n{}\n", self.plan().display_indent())
+                let sources = StreamTable::describe_all(self.plan());
+                format!("Stream\n{}\n{sources}", self.plan().display_indent())
             }));
         }
         let physical = self.session.physical_plan(self.plan()).await?;

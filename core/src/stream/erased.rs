@@ -20,6 +20,7 @@ pub type Json = Box<RawValue>;
 #[async_trait]
 pub trait AnySource: Any + Send + Sync {
     fn name(&self) -> String;
+    fn describe(&self) -> String;
     fn schema(&self) -> SchemaRef;
     fn is_finite(&self) -> bool;
     fn event_times(&self) -> Vec<String>;
@@ -49,6 +50,10 @@ pub(super) struct Erased<T>(pub(super) T);
 impl<S: StreamSource> AnySource for Erased<S> {
     fn name(&self) -> String {
         self.0.name()
+    }
+
+    fn describe(&self) -> String {
+        self.0.describe()
     }
 
     fn schema(&self) -> SchemaRef {

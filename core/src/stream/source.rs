@@ -30,6 +30,11 @@ pub trait StreamSource: Send + Sync + 'static {
     /// refused. So leave out secrets, and settings that may change between runs.
     fn name(&self) -> String;
 
+    /// What `explain` says about the source, such as what was guessed. It is never stored.
+    fn describe(&self) -> String {
+        self.name()
+    }
+
     /// The columns of the rows.
     fn schema(&self) -> SchemaRef;
 

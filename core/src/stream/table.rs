@@ -7,9 +7,11 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::{self, TableProvider};
+use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::datasource::{DefaultTableSource, TableType};
 use datafusion::logical_expr::{Expr, LogicalPlan};
 use datafusion::physical_plan::ExecutionPlan;
+use indexmap::IndexSet;
 
 use super::StreamSource;
 use super::erased::{AnySource, Erased};
@@ -37,6 +39,19 @@ impl StreamTable {
         let LogicalPlan::TableScan(scan) = plan else { return None };
         let source = (scan.source.as_ref() as &dyn Any).downcast_ref::<DefaultTableSource>()?;
         (source.table_provider.as_ref() as &dyn Any).downcast_ref()
+    }
+
+    /// A line for each source that `plan` reads.
+    #[doc(hidden)]
+    pub fn describe_all(plan: &LogicalPlan) -> String {
+        let mut lines = IndexSet::new();
+        let _ = plan.apply_with_subqueries(|plan| {
+            lines.extend(
+                Self::of(plan).map(|table| format!("Source: {}\n", table.source.describe())),
+            );
+            Ok(TreeNodeRecursion::Continue)
+        });
+        lines.into_iter().collect()
     }
 
     #[doc(hidden)]
