@@ -63,7 +63,7 @@ impl<T: Record> TestStream<T> {
     /// Adds rows that have the stream's columns.
     pub fn add_batch(&self, rows: RecordBatch) -> Result<()> {
         let tape = self.tape.clone()?;
-        if tape.contents.borrow().ended {
+        if tape.contents.borrow().ended && rows.num_rows() > 0 {
             return Err(Error::plan("the test stream has ended"));
         }
         tape.add(rows);

@@ -57,7 +57,6 @@ pub(crate) struct State {
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Standing {
     pub next_epoch: u64,
-    pub clock: i64,
     pub ended: bool,
     pub statuses: Vec<ReadStatus>,
     /// Those of the output's columns.

@@ -11,6 +11,7 @@ mod order;
 mod refusals;
 mod sources;
 mod stateless;
+mod subqueries;
 mod updates;
 mod windows;
 

@@ -16,9 +16,12 @@ use datafusion::optimizer::Optimizer;
 use purvey_core::Session;
 use purvey_core::plan::{Flow, Node, Operator};
 
+use super::subqueries::allow_one_row;
 use super::{Clock, is_stream, refusals};
 
-const RULES: [&str; 9] = [
+const RULES: [&str; 11] = [
+    "purvey_fence_large_expressions",
+    "purvey_keep_repeats_apart",
     "rewrite_set_comparison",
     "optimize_unions",
     "simplify_expressions",
@@ -53,7 +56,7 @@ pub(super) fn normalize(
     let options = state.config_options();
     let plan = state.analyzer().execute_and_check(plan.clone(), options, |_, _| {})?;
     let plan = plan.transform_up_with_subqueries(|plan| {
-        clock.install(plan, options)?.transform_data(protect)
+        clock.install(plan, options)?.transform_data(allow_one_row)?.transform_data(protect)
     })?;
     let is_safe = |name: &str| RULES.contains(&name) || (prunes && name == PRUNING);
     let rules = state.optimizers().iter().filter(|rule| is_safe(rule.name()));

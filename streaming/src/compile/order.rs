@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use datafusion::arrow::datatypes::DataType;
 use datafusion::logical_expr::{Expr, FetchType, Limit, LogicalPlan, SkipType, Sort, Window};
 use purvey_core::Result;
 use purvey_core::stream::OutputMode;
@@ -116,7 +117,11 @@ impl Compiler<'_> {
         let hold = Hold {
             schema: Arc::clone(flow.schema().inner()),
             timeline: Timeline::new(by),
-            rows: Table::new("rows", Codec::new([])?, flow.codec_of_all()?),
+            rows: Table::new(
+                "rows",
+                Codec::new([("due".into(), DataType::Int64)])?,
+                flow.codec_of_all()?,
+            ),
             held: Held::new(held),
             next_serial: 0,
             arrived: Vec::new(),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use datafusion::logical_expr::{Filter, LogicalPlan, Projection, Union, Unnest};
 use purvey_core::Result;
-use purvey_core::plan::{self, Named, Node, Window};
+use purvey_core::plan::{self, MapBatches, Named, Node, Window};
 use purvey_core::stream::{OutputMode, Watermark};
 
 use super::columns::Column;
@@ -95,7 +95,7 @@ impl Compiler<'_> {
         let flow = self.before_step(&node.input, demand)?;
         let changes = flow.columns.iter().any(|column| column.change != Change::Never);
         let columns = match node.operator.flow() {
-            plan::Flow::Barrier if changes => {
+            plan::Flow::Barrier if changes && node.operator::<MapBatches>().is_some() => {
                 return Err(refusals::may_fail_later("`filter_records`"));
             }
             plan::Flow::Transparent | plan::Flow::Barrier => flow.columns.clone(),

@@ -1,7 +1,9 @@
 //! Rows that wait until all others of their time have come.
 
+use std::sync::Arc;
+
 use async_trait::async_trait;
-use datafusion::arrow::array::{BooleanArray, RecordBatch};
+use datafusion::arrow::array::{BooleanArray, Int64Array, RecordBatch};
 use datafusion::arrow::compute::filter_record_batch;
 use datafusion::arrow::datatypes::SchemaRef;
 use purvey_core::Result;
@@ -17,7 +19,7 @@ use crate::state::{Entry, Held, Order, Table};
 pub(crate) struct Hold {
     pub schema: SchemaRef,
     pub timeline: Timeline,
-    /// Has no key. A row's order is its due time, then its arrival.
+    /// By due time, in order of arrival.
     pub rows: Table,
     pub held: Held,
     pub next_serial: u64,
@@ -34,10 +36,11 @@ impl Hold {
         if open.is_empty() {
             return Ok(batch);
         }
+        let keys = self.rows.keys.encode(&[Arc::new(Int64Array::from(dues.clone()))])?;
         let values = self.rows.values.encode(batch.columns())?;
         for &(row, due) in &open {
-            let order = Order { time: due, serial: self.next_serial };
-            self.rows.put(&[], Entry::new(order, due, values.row(row)));
+            let order = Order { time: 0, serial: self.next_serial };
+            self.rows.put(keys.row(row), Entry::new(order, due, values.row(row)));
             self.next_serial += 1;
         }
         self.held.add(batch.columns(), &open)?;
@@ -91,6 +94,6 @@ impl Operator for Hold {
 
     fn restore(&mut self, saved: Value) -> Result<()> {
         (self.timeline.watermark, self.next_serial) = restored(saved)?;
-        self.held.add_table(&self.rows, 0)
+        self.held.add_table(&self.rows, 1)
     }
 }

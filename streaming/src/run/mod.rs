@@ -85,7 +85,7 @@ impl Run {
         let started = Instant::now();
         let begin = match self.unfinished.take() {
             Some(begin) => Some(begin),
-            None => self.begin(clock.max(self.standing.clock)).await?,
+            None => self.begin(clock).await?,
         };
         let Some(begin) = begin else { return Ok(None) };
         let output = catching_panics(self.run_begun(begin, started)).await;
@@ -139,7 +139,7 @@ impl Run {
         let mut epoch = Epoch::new(&self.info.id, number, self.info.output_mode);
         (epoch.watermarks, epoch.is_last) = (watermarks.clone(), frontier.ended);
         let ended = frontier.ended;
-        self.standing = Standing { next_epoch: number + 1, clock, ended, statuses, watermarks };
+        self.standing = Standing { next_epoch: number + 1, ended, statuses, watermarks };
         let (late_count, late_rows) = moment.late.take();
         Ok(Output { epoch, rows, late_rows, late_count, ranges, started })
     }
