@@ -16,6 +16,8 @@ pages! {
     formats: "docs/formats.md",
     records: "docs/records.md",
     sql: "docs/sql.md",
+    stream_sources: "docs/stream-sources.md",
+    streams: "docs/streams.md",
     suppliers: "docs/suppliers.md",
     testing: "docs/testing.md",
     writing: "docs/writing.md",

@@ -14,5 +14,6 @@ mod pipelines;
 mod plans;
 mod records;
 mod sql;
+mod streams;
 mod tpch;
 mod writing;

@@ -1,0 +1,11 @@
+//! Streams: their operators, time, checkpoints and handles.
+
+mod checkpoints;
+mod crashes;
+mod events;
+mod handle;
+mod law;
+mod pulling;
+mod refusals;
+mod sources;
+mod time;
