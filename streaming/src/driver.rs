@@ -17,7 +17,7 @@ use tokio_util::task::AbortOnDropHandle;
 use crate::graph::LateRows;
 use crate::query::Status;
 use crate::run::{Output, Run, now};
-use crate::{Query, Settings, Trigger};
+use crate::{Query, Settings, Trigger, ordered};
 
 const LONGEST_RETRY_DELAY: Duration = Duration::from_secs(60);
 
@@ -122,7 +122,7 @@ impl Driver {
 
     async fn deliver(&self, outlet: &Outlet, rows: &[RecordBatch], epoch: Epoch) -> Result<()> {
         let StreamInfo { session, schema, .. } = &outlet.info;
-        let dataset = Dataset::from_batches(session, Arc::clone(schema), rows.to_vec())?;
+        let dataset = ordered::dataset(session, schema, rows)?;
         let (number, dataset) = (epoch.number, dataset.with_epoch(epoch));
         let mut delays = ExponentialBuilder::new()
             .with_min_delay(self.settings.retry_delay)

@@ -17,6 +17,7 @@ mod compile;
 mod driver;
 mod graph;
 mod operators;
+mod ordered;
 mod progress;
 mod pull;
 mod query;
