@@ -38,5 +38,6 @@ async fn main() -> Result<()> {
     let query = revenue.write_to(&session, Streaming::new(write).trigger(Trigger::Drain)).await?;
     println!("{}", query.wait().await?);
 
-    Kafka::new(brokers, ["revenue"]).text().keep(["offset"]).bounded().show(&session).await
+    let written = Kafka::new(brokers, ["revenue"]).json::<Row>().bounded();
+    written.schema("minute timestamp, region string, total bigint").show(&session).await
 }
