@@ -111,3 +111,26 @@ async fn a_wrapped_context_lends_its_settings_functions_and_planner() {
     let untouched = context.sql(overflowing).await.unwrap().collect().await;
     assert!(untouched.is_ok(), "our rules got into the user's context");
 }
+
+/// A process cannot safely change its own environment, so this test runs itself again with one.
+#[cfg(feature = "aws")]
+#[tokio::test]
+async fn a_store_is_made_from_the_standard_environment_variables() {
+    use crate::fixtures::S3;
+    const TARGET: &str = "PURVEY_TEST_TARGET";
+    if let Ok(target) = std::env::var(TARGET) {
+        numbers(3).write_to(&Session::new(), WriteFiles::csv(target)).await.unwrap();
+        return;
+    }
+    let s3 = S3::start().await;
+    let target = s3.url("numbers.csv");
+    let again = tokio::process::Command::new(std::env::current_exe().unwrap())
+        .arg("a_store_is_made_from_the_standard_environment_variables")
+        .env_clear()
+        .envs(s3.options().map(|(key, value)| (format!("AWS_{}", key.to_uppercase()), value)))
+        .envs([("AWS_ALLOW_HTTP", "true"), (TARGET, &target)])
+        .output();
+    let ended = again.await.unwrap();
+    assert!(ended.status.success(), "{}", String::from_utf8_lossy(&ended.stdout));
+    assert_eq!(Files::csv(target).typed::<i64>().collect(&s3.session()).await.unwrap(), [1, 2, 3]);
+}
