@@ -20,8 +20,7 @@ pub async fn write(session: &Session, folder: &Path, scale: f64, tables: &[&str]
     for table in tables {
         let generated = generate(table, scale)?;
         let rows = Inline::batches(generated.schema(), generated.collect::<Result<Vec<_>, _>>()?);
-        rows.write_to(session, WriteFiles::parquet(folder.join(table)))
-            .await?;
+        rows.write_to(session, WriteFiles::parquet(folder.join(table))).await?;
     }
     Ok(())
 }

@@ -1,8 +1,11 @@
 //! Repositories, in memory and in files.
 
+use std::sync::Mutex;
+
 use insta::assert_snapshot;
-use purvey::pipeline::{Condition, Repositories, Repository};
+use purvey::pipeline::{Condition, Repositories, Repository, Storage};
 use purvey::prelude::*;
+use purvey::{Error, async_trait};
 
 use super::{Order, order, orders};
 use crate::checks::assert_says;
@@ -24,6 +27,32 @@ format = "csv"
 partition_by = ["region"]
 "#;
 
+/// A storage of a user's own.
+#[derive(Default)]
+struct Shelf(Mutex<Option<Vec<Order>>>);
+
+#[async_trait]
+impl Storage for Shelf {
+    fn describe(&self) -> String {
+        "a shelf".into()
+    }
+
+    async fn read(&self, session: &Session) -> Result<Dataset> {
+        let nothing = Error::NotFound { path: self.describe(), message: "it is empty".into() };
+        let orders = self.0.lock().unwrap().clone().ok_or(nothing)?;
+        Inline::new(orders).untyped().get(session).await
+    }
+
+    async fn write(&self, rows: Dataset, mode: Option<SaveMode>) -> Result<()> {
+        let orders = rows.typed::<Order>()?.collect().await?;
+        match (&mut *self.0.lock().unwrap(), mode) {
+            (shelf @ None, _) | (shelf, Some(SaveMode::Overwrite)) => *shelf = Some(orders),
+            _ => return Err(Error::external("the shelf is taken")),
+        }
+        Ok(())
+    }
+}
+
 async fn all(repository: &Repository<Order>) -> Vec<Order> {
     repository.clone().sort(["id"]).collect(&Session::new()).await.unwrap()
 }
@@ -40,8 +69,9 @@ async fn every_storage_saves_finds_deletes_and_upserts() {
         config.unwrap().get::<Order>("orders").unwrap()
     };
     let parquet = Repository::files("orders", folder.path().join("plain").display().to_string());
+    let own = Repository::new("orders", Shelf::default());
     for repository in
-        [configured(None), configured(Some("test")), configured(Some("prod")), parquet]
+        [configured(None), configured(Some("test")), configured(Some("prod")), parquet, own]
     {
         repository.upsert(dataset([order(9, "", 9)]).await, ["id"]).await.unwrap();
         let refused = repository.save(dataset([]).await, SaveMode::Error).await;

@@ -5,6 +5,7 @@ mod includes;
 mod order;
 mod own_types;
 mod print;
+mod streams;
 mod suppliers;
 mod variables;
 
