@@ -78,8 +78,10 @@ async fn explain_shows_what_was_guessed() {
     let folder = Folder::new();
     let files =
         Files::new(folder.put("a.csv", b"Artikel;Preis\r\nCr\xe8me;3,50\r\nK\xe4se;12,25\r\n"));
-    let plan = files.get(&session()).await.unwrap().explain().await.unwrap();
-    assert_says(plan, &["a.csv", "csv", ";", "windows-1252"]);
+    for files in [files.clone(), files.stream()] {
+        let plan = files.get(&session()).await.unwrap().explain().await.unwrap();
+        assert_says(plan, &["a.csv", "delimiter=';'", "windows-1252"]);
+    }
 }
 
 /// Parquet files that spell, order and type their columns differently, and lack some.

@@ -8,6 +8,7 @@ mod slices;
 
 use async_trait::async_trait;
 use datafusion::arrow::datatypes::{Schema, SchemaRef};
+use itertools::Itertools;
 use purvey_core::stream::{ReadContext, StreamSource};
 use purvey_core::{Error, Result, Session};
 use purvey_storage::{Address, Listing, Location, PathKind};
@@ -72,6 +73,14 @@ impl StreamSource for FileStream {
 
     fn name(&self) -> String {
         format!("files at {}", self.url)
+    }
+
+    fn describe(&self) -> String {
+        let how = match &self.guessed {
+            Some(guessed) => guessed.readings.iter().map(|reading| &reading.guess).join("; "),
+            None => "schema declared".to_owned(),
+        };
+        format!("files at {}, read as [{how}]", self.options.path)
     }
 
     fn schema(&self) -> SchemaRef {
