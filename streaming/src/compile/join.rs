@@ -74,7 +74,7 @@ impl Compiler<'_> {
         }
 
         let joint = self.joint(join, &columns)?;
-        let ttl = self.ttl().filter(|_| bounds[0].is_none() && !has_table);
+        let ttl = self.ttl().filter(|_| !has_table);
         let mut side = |side: usize, name: &str| -> Result<Side> {
             if !reaches[side] {
                 columns[side] = columns[side].iter().map(Column::untimed).collect();

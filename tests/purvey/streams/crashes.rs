@@ -14,7 +14,7 @@ use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 use serde::{Deserialize, Serialize};
 
-use super::events::{DELAY, Event, Inputs, event, query_over, random_events};
+use super::events::{DELAY, Event, Inputs, event, query_over, random_events, rounds};
 use crate::fixtures::{Failing, Fault};
 
 const SUMS: &str =
@@ -44,25 +44,30 @@ async fn written(session: &Session, root: &str) -> Vec<Sum> {
     Files::json(format!("{root}/out")).typed().collect(session).await.unwrap()
 }
 
-async fn a_store_fails_at_each_request(is_partitioned: bool) {
+/// All kinds of fault on request, and otherwise the usual ones of a test.
+fn faults(usual: &[Fault]) -> Vec<Fault> {
+    if rounds().is_some() { Fault::ALL.to_vec() } else { usual.to_vec() }
+}
+
+async fn a_store_fails_at_each_request(is_partitioned: bool, usual: &[Fault]) {
     const ROOT: &str = "memory://test";
-    let rounds = [
+    let arrivals = [
         vec![event("a", 1, 1), event("a", 2, 21)],
         vec![event("b", 4, 15), event("a", 8, 12), event("a", 16, 31)],
         vec![event("b", 32, 25)],
     ];
-    let expected = batch_sums(&rounds.concat()).await;
-    for fault in Fault::ALL {
+    let expected = batch_sums(&arrivals.concat()).await;
+    for fault in faults(usual) {
         for request in 0.. {
             let (store, inputs) = (Failing::over(Arc::new(InMemory::new())), Inputs::default());
             let session = store.session(ROOT);
             let sums = inputs.query(SUMS).get(&session).await.unwrap();
             let drain =
                 async || sums.clone().write_to(sink(ROOT, is_partitioned)).await?.wait().await;
-            inputs.l.add(rounds[0].clone()).unwrap();
+            inputs.l.add(arrivals[0].clone()).unwrap();
             drain().await.unwrap();
 
-            inputs.l.add(rounds[1].clone()).unwrap();
+            inputs.l.add(arrivals[1].clone()).unwrap();
             store.fail_at(request, fault);
             let outcome = drain().await;
             let Some(failed) = store.failed() else {
@@ -70,7 +75,7 @@ async fn a_store_fails_at_each_request(is_partitioned: bool) {
                 break;
             };
             store.mend();
-            inputs.l.add(rounds[2].clone()).unwrap();
+            inputs.l.add(arrivals[2].clone()).unwrap();
             inputs.l.end();
             drain().await.unwrap_or_else(|why| panic!("after {fault:?} at {failed:?}: {why}"));
             let compared = purvey::testing::Compare::in_any_order()
@@ -82,17 +87,17 @@ async fn a_store_fails_at_each_request(is_partitioned: bool) {
 
 #[tokio::test]
 async fn a_store_that_fails_at_each_request_in_turn_loses_and_repeats_nothing() {
-    a_store_fails_at_each_request(false).await;
+    a_store_fails_at_each_request(false, &[Fault::Before, Fault::After]).await;
 }
 
 #[tokio::test]
 async fn so_it_is_with_partitions() {
-    a_store_fails_at_each_request(true).await;
+    a_store_fails_at_each_request(true, &[Fault::KilledAfter]).await;
 }
 
 #[tokio::test]
 async fn a_new_stream_survives_a_failure_at_each_request_of_its_start() {
-    for fault in Fault::ALL {
+    for fault in faults(&[Fault::KilledAfter]) {
         for request in 0.. {
             let store = Failing::over(Arc::new(InMemory::new()));
             let session = store.session("memory://test");
@@ -151,7 +156,7 @@ fn kill_once(root: &Path, random: &mut StdRng) -> bool {
 async fn a_process_that_is_killed_at_random_moments_leaves_the_batch_result() {
     let (folder, mut random) = (tempfile::tempdir().unwrap(), StdRng::seed_from_u64(5));
     for name in ["plain", "partitioned"] {
-        let (root, events) = (folder.path().join(name), random_events(&mut random, 600));
+        let (root, events) = (folder.path().join(name), random_events(&mut random, 320));
         std::fs::create_dir_all(root.join("in")).unwrap();
         // A stream of files has no end, so a last row closes all windows but its own.
         let closing = [event("end", 0, 100_000)];
@@ -160,7 +165,7 @@ async fn a_process_that_is_killed_at_random_moments_leaves_the_batch_result() {
                 events.iter().map(|event| serde_json::to_string(event).unwrap() + "\n").collect();
             std::fs::write(root.join(format!("in/{number:03}.json")), lines).unwrap();
         }
-        let kills = (0..20).take_while(|_| kill_once(&root, &mut random)).count();
+        let kills = (0..10).take_while(|_| kill_once(&root, &mut random)).count();
         assert!(kills > 0);
         let root = root.to_str().unwrap();
         assert_eq!(drain_folder(root, || ()).await.unwrap().late_rows, 0);

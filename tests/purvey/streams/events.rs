@@ -17,6 +17,12 @@ use crate::checks::table;
 
 pub const DELAY: Duration = Duration::from_secs(10);
 
+/// `PURVEY_STREAM_ROUNDS=10` runs every combination in the law and crash tests, and tries the law
+/// on ten sets of rows for each query.
+pub fn rounds() -> Option<u64> {
+    std::env::var("PURVEY_STREAM_ROUNDS").ok().map(|rounds| rounds.parse().unwrap())
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Event {
     pub k: Option<String>,

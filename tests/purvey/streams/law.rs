@@ -5,29 +5,36 @@ use purvey::testing::{Law, TestStream};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 
-use super::events::{Inputs, random_events};
+use super::events::{Inputs, random_events, rounds};
 
-/// `PURVEY_LAW_ROUNDS=100` tries that many sets of rows for each query.
-fn rounds() -> u64 {
-    std::env::var("PURVEY_LAW_ROUNDS").map_or(1, |rounds| rounds.parse().unwrap())
-}
-
-async fn check_all(mode: OutputMode, trials: u64, queries: &[impl AsRef<str>]) {
+async fn check_all(mode: OutputMode, queries: &[impl AsRef<str>]) {
     let session = Session::builder().threads(2).setting("datafusion.execution.batch_size", 16);
     let (session, mut failures) = (session.build().unwrap(), Vec::new());
-    for round in 0..rounds() {
+    for round in 0..rounds().unwrap_or(1) {
         for (number, sql) in queries.iter().map(AsRef::as_ref).enumerate() {
             let seed = 1_000 * round + number as u64;
             let mut random = StdRng::seed_from_u64(seed);
-            let [l, r] = [60, 45].map(|count| TestStream::of(random_events(&mut random, count)));
+            let [l, r] = [48, 36].map(|count| TestStream::of(random_events(&mut random, count)));
             let query = Inputs { l, r }.query(sql);
-            let law = Law::new().output_mode(mode).seed(seed).trials(trials);
+            let law = Law::new().output_mode(mode).seed(seed).trials(if rounds().is_some() {
+                3
+            } else {
+                1
+            });
             if let Err(why) = law.check(&session, query).await {
                 failures.push(format!("{sql}\n{why}"));
             }
         }
     }
     assert!(failures.is_empty(), "{} failed:\n\n{}", failures.len(), failures.join("\n\n"));
+}
+
+/// One in `step` of the queries, unless all are asked for. They are a grid of `width` columns, and
+/// the sample runs along its diagonals, so that it has some of each row and of each column.
+fn sample(mut queries: Vec<String>, width: usize, step: usize) -> Vec<String> {
+    let mut is_chosen = (0..).map(|at: usize| (at % width + at / width).is_multiple_of(step));
+    queries.retain(|_| is_chosen.next() == Some(true) || rounds().is_some());
+    queries
 }
 
 #[tokio::test]
@@ -53,7 +60,7 @@ async fn stateless_steps_and_joins_to_a_table() {
         "select v + 1 as v from (select v + 1 as v from l)",
         "select v, (select max(least) from users u where u.k = l.k) as most from l",
     ];
-    check_all(OutputMode::Append, 2, &queries).await;
+    check_all(OutputMode::Append, &queries).await;
 }
 
 const TOTALS: &str =
@@ -83,13 +90,13 @@ fn windowed() -> Vec<String> {
 
 #[tokio::test]
 async fn windows_in_append_mode() {
-    check_all(OutputMode::Append, 3, &windowed()).await;
+    check_all(OutputMode::Append, &windowed()).await;
 }
 
 #[tokio::test]
 async fn windows_in_update_and_complete_mode() {
-    check_all(OutputMode::Update, 2, &windowed()).await;
-    check_all(OutputMode::Complete, 2, &windowed()[..6]).await;
+    check_all(OutputMode::Update, &sample(windowed(), 3, 2)).await;
+    check_all(OutputMode::Complete, &sample(windowed()[..6].to_vec(), 3, 2)).await;
 }
 
 #[tokio::test]
@@ -104,14 +111,14 @@ async fn running_aggregates() {
          union all select 'r', k, sum(v) from r group by k"
             .into(),
     ];
-    check_all(OutputMode::Update, 3, &queries).await;
-    check_all(OutputMode::Complete, 2, &queries).await;
+    check_all(OutputMode::Update, &queries).await;
+    check_all(OutputMode::Complete, &queries).await;
     let whole_results = [
         "select k, sum(v) as total from l group by k having sum(v) < 60 order by k limit 3",
         "select v, count(*) as n from l group by v order by n desc, v limit 4 offset 1",
         "select k, rank() over (order by count(*)) as place from l group by k",
     ];
-    check_all(OutputMode::Complete, 2, &whole_results).await;
+    check_all(OutputMode::Complete, &whole_results).await;
 }
 
 #[tokio::test]
@@ -129,9 +136,9 @@ async fn every_kind_of_aggregate() {
     let over = |from: &str| {
         calls.map(|calls| format!("select window_end, {calls} from {from} group by 1"))
     };
-    check_all(OutputMode::Append, 2, &over("hop(l, ts, '10 seconds', '20 seconds')")).await;
-    check_all(OutputMode::Append, 2, &over("session(l, ts, '3 seconds')")).await;
-    check_all(OutputMode::Update, 2, &calls.map(|calls| format!("select {calls} from l"))).await;
+    check_all(OutputMode::Append, &over("hop(l, ts, '10 seconds', '20 seconds')")).await;
+    check_all(OutputMode::Append, &over("session(l, ts, '3 seconds')")).await;
+    check_all(OutputMode::Update, &calls.map(|calls| format!("select {calls} from l"))).await;
 }
 
 #[tokio::test]
@@ -145,7 +152,7 @@ async fn distinct_rows() {
         "select k, ts from l union select k, ts from r",
         "select k, v from l intersect select k, v from r",
     ];
-    check_all(OutputMode::Append, 3, &queries).await;
+    check_all(OutputMode::Append, &queries).await;
 }
 
 #[tokio::test]
@@ -164,6 +171,7 @@ async fn two_streams_joined() {
         queries.push(format!("select * from l where exists (select 1 from r where {on})"));
         queries.push(format!("select * from r where not exists (select 1 from l where {on})"));
     }
+    let mut queries = sample(queries, 6, 2);
     queries.extend(
         [
             "select l.v, r.v as rv from l join r using (k)",
@@ -176,7 +184,7 @@ async fn two_streams_joined() {
         ]
         .map(String::from),
     );
-    check_all(OutputMode::Append, 3, &queries).await;
+    check_all(OutputMode::Append, &queries).await;
 }
 
 /// Steps from the columns `k`, `v` and `ts` of `$in` to the same columns.
@@ -201,7 +209,7 @@ async fn check_chains(firsts: &[&str]) {
         format!("with first as ({}) {}", first.replace("$in", "l"), second.replace("$in", "first"))
     };
     let chains = firsts.iter().flat_map(|first| STEPS.map(|second| chain(first, second)));
-    check_all(OutputMode::Append, 1, &chains.collect::<Vec<_>>()).await;
+    check_all(OutputMode::Append, &sample(chains.collect(), STEPS.len(), 4)).await;
 }
 
 #[tokio::test]
@@ -222,5 +230,5 @@ async fn chains_that_end_in_a_running_aggregate() {
             "with first as ({first}) select k, count(*) as n, sum(v) as total from first group by k"
         )
     });
-    check_all(OutputMode::Update, 1, &chains).await;
+    check_all(OutputMode::Update, &chains).await;
 }

@@ -9,3 +9,4 @@ mod pulling;
 mod refusals;
 mod sources;
 mod time;
+mod types;

@@ -108,12 +108,20 @@ struct Partitioned {
     read: usize,
     forgets_its_position: bool,
     mode: OutputMode,
+    /// How far its own watermark moves with each epoch, in seconds.
+    own_watermark: Option<i64>,
 }
 
 impl Partitioned {
     fn new(seconds: &[&[i64]]) -> Self {
         let seconds = Arc::new(seconds.iter().map(|partition| partition.to_vec()).collect());
-        Self { seconds, read: 0, forgets_its_position: false, mode: OutputMode::Append }
+        Self {
+            seconds,
+            read: 0,
+            forgets_its_position: false,
+            mode: OutputMode::Append,
+            own_watermark: None,
+        }
     }
 
     fn dataset(self) -> Dataset {
@@ -135,6 +143,14 @@ impl StreamSource for Partitioned {
 
     fn output_mode(&self) -> OutputMode {
         self.mode
+    }
+
+    fn event_times(&self) -> Vec<String> {
+        self.own_watermark.iter().map(|_| "ts".into()).collect()
+    }
+
+    fn keys(&self) -> Vec<String> {
+        vec!["k".into()]
     }
 
     async fn open(&self, _: ReadContext, position: Option<usize>) -> Result<Self> {
@@ -178,6 +194,8 @@ impl StreamReader for Partitioned {
         let mut status = ReadStatus::default();
         let behind = (0..self.seconds.len()).filter(|&at| self.seconds[at].len() > self.read);
         status.behind = behind.map(|at| at.to_string()).collect();
+        let watermark = self.own_watermark.map(|step| self.read as i64 * step * 1_000_000);
+        status.watermarks.extend(watermark.map(|time| ("ts".into(), time)));
         status
     }
 }
@@ -226,4 +244,22 @@ async fn the_kit_finds_a_broken_source_and_a_broken_law() {
     assert_says(error, &["with seed", "rows were late", "missing"]);
     let on_rate = query_over(Rate::new(1).boxed(), Rate::new(1).boxed(), "select * from l");
     assert_says(Law::new().check(&Session::new(), on_rate).await.unwrap_err(), &["`TestStream`"]);
+}
+
+#[tokio::test]
+async fn a_sources_own_watermark_closes_windows() {
+    let source = Partitioned { own_watermark: Some(5), ..Partitioned::new(&[&[90, 7]]) }.dataset();
+    let sql = "select window_end, count(*) from tumble(t, ts, '10 seconds') group by 1";
+    let mut stream = Stepper::new(source.sql("t", sql).unwrap());
+    assert!(stream.step().await.unwrap().is_empty());
+    assert_eq!(texts(&stream.step().await.unwrap()), ["10|1"]);
+}
+
+#[tokio::test]
+async fn a_source_of_updates_can_be_filtered_by_its_keys_alone() {
+    let updates = Partitioned { mode: OutputMode::Update, ..Partitioned::new(&[&[1]]) }.dataset();
+    let filtered =
+        |by| Stepper::new(updates.clone().filter(by).unwrap()).output_mode(OutputMode::Update);
+    assert_eq!(texts(&filtered("k = 'a'").step().await.unwrap()), ["a|1|1"]);
+    assert_says(filtered("v = 1").step().await.unwrap_err(), &["later fail"]);
 }

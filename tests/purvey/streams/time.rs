@@ -187,13 +187,18 @@ async fn state_with_no_time_bound_goes_after_its_time_to_live() {
         assert_eq!(step(&mut stream, l, &[("a", 1, 0), ("b", 1, 0)]).await, at_last);
     }
 
-    let inputs = Inputs::default();
-    let mut stream = stepper(&inputs, "select l.v from l join r using (k)").await.state_ttl(minute);
-    step(&mut stream, &inputs.l, &[("a", 1, 0)]).await;
-    stream.advance_clock(minute);
-    step(&mut stream, &inputs.l, &[("a", 2, 0)]).await;
-    stream.advance_clock(minute);
-    assert_eq!(step(&mut stream, &inputs.r, &[("a", 0, 0)]).await, ["2"]);
+    // A bound in one direction leaves the other side's rows unbounded.
+    for on in ["l.k = r.k", "l.k = r.k and r.ts >= l.ts"] {
+        let inputs = Inputs::default();
+        let stream = stepper(&inputs, &format!("select l.v from l join r on {on}")).await;
+        let mut stream = stream.state_ttl(minute);
+        step(&mut stream, &inputs.r, &[("z", 0, 900)]).await;
+        step(&mut stream, &inputs.l, &[("a", 1, 900)]).await;
+        stream.advance_clock(minute);
+        step(&mut stream, &inputs.l, &[("a", 2, 900)]).await;
+        stream.advance_clock(minute);
+        assert_eq!(step(&mut stream, &inputs.r, &[("a", 0, 900)]).await, ["2"]);
+    }
 }
 
 #[tokio::test]

@@ -12,7 +12,8 @@ use serde_json::{Value, json};
 
 use super::{Alone, Joint, Keys};
 use crate::graph::{
-    AT_THE_END, Closed, Context, Description, Frontier, Mark, Operator, Part, Time, after, collect,
+    AT_THE_END, Closed, Context, Description, END, Frontier, Mark, Operator, Part, Time, after,
+    collect,
 };
 use crate::operators::restored;
 use crate::state::{Entry, Held, Order, Table};
@@ -22,7 +23,7 @@ use crate::state::{Entry, Held, Order, Table};
 pub(crate) struct StreamJoin {
     pub joint: Joint,
     pub sides: [Side; 2],
-    /// How long a row is kept, if the join has no time bound.
+    /// How long a row is kept, if its side has no reach.
     pub ttl: Option<i64>,
     /// The lesser of the two sides', which judges the rows of both.
     pub watermark: i64,
@@ -205,9 +206,10 @@ impl Operator for StreamJoin {
 
     async fn accept(&mut self, inputs: Vec<Vec<Part>>, context: &Context) -> Result<Vec<Part>> {
         let mut output = Output { context, batches: Vec::new() };
-        if self.ttl.is_some() {
-            self.expire(0, context.clock(), &mut output)?;
-            self.expire(1, context.clock(), &mut output)?;
+        for side in 0..2 {
+            if self.ttl.is_some() && self.reach(side).is_none() {
+                self.expire(side, context.clock(), &mut output)?;
+            }
         }
         for (side, parts) in inputs.into_iter().enumerate() {
             for batch in collect(parts, context.threads()).await? {
@@ -229,7 +231,9 @@ impl Operator for StreamJoin {
         let mut output = Output { context, batches: Vec::new() };
         let mut marks = Vec::new();
         for (side, input) in inputs.iter().enumerate() {
-            self.expire(side, mark.time, &mut output)?;
+            if self.reach(side).is_some() || mark.time == END {
+                self.expire(side, mark.time, &mut output)?;
+            }
             let mut own = vec![Mark::START; self.joint.sides[side].fields().len()];
             let Side { bound, held, .. } = &mut self.sides[side];
             if let Some(Bound { column, reach: Some(reach), .. }) = *bound {
