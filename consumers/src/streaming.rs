@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -44,8 +45,8 @@ impl<C> Streaming<C> {
 
     /// Keeps the sources' positions and all state in this folder, a local path or a URL, and
     /// resumes from what is there.
-    pub fn checkpoint(mut self, folder: impl AsRef<str>) -> Self {
-        self.settings.checkpoint = Some(folder.as_ref().to_owned());
+    pub fn checkpoint(mut self, folder: impl AsRef<Path>) -> Self {
+        self.settings.checkpoint = Some(folder.as_ref().to_string_lossy().into_owned());
         self
     }
 

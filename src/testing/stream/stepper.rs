@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::path::Path;
 use std::time::Duration;
 
 use datafusion::arrow::array::RecordBatch;
@@ -69,8 +70,8 @@ impl<T: Record> Stepper<T> {
     }
 
     /// Keeps the checkpoint in this folder, and resumes from what is there.
-    pub fn checkpoint(mut self, folder: impl AsRef<str>) -> Self {
-        self.engine.settings.checkpoint = Some(folder.as_ref().to_owned());
+    pub fn checkpoint(mut self, folder: impl AsRef<Path>) -> Self {
+        self.engine.settings.checkpoint = Some(folder.as_ref().to_string_lossy().into_owned());
         self
     }
 

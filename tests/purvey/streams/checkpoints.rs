@@ -110,7 +110,7 @@ fn files(folder: &Path) -> Vec<PathBuf> {
 }
 
 async fn drain(inputs: &Inputs, folder: &TempDir) -> Result<u64> {
-    let sink = Streaming::new(purvey::Count).checkpoint(folder.path().to_str().unwrap());
+    let sink = Streaming::new(purvey::Count).checkpoint(folder.path());
     let query = inputs.query(SUMS).write_to(&Session::new(), sink.trigger(Trigger::Drain)).await?;
     Ok(query.wait().await?.rows_out)
 }

@@ -20,9 +20,7 @@ async fn stopping_closes_nothing_and_the_next_run_goes_on() {
     let (folder, inputs, session) =
         (tempfile::tempdir().unwrap(), Inputs::default(), Session::new());
     let ((consumer, mut epochs), (late_consumer, mut late)) = (to_channel(), to_channel());
-    let sink = Streaming::new(consumer)
-        .late_rows(late_consumer)
-        .checkpoint(folder.path().to_str().unwrap());
+    let sink = Streaming::new(consumer).late_rows(late_consumer).checkpoint(folder.path());
     let first = inputs.query(SUMS).write_to(&session, sink.clone()).await.unwrap();
     inputs.l.add([event("a", 1, 1), event("a", 2, 25)]).unwrap();
     let (epoch, rows) = epochs.recv().await.unwrap();

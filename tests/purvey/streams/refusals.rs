@@ -68,8 +68,7 @@ async fn each_refusal_gives_the_reason_and_the_remedy() {
     ];
     for (mode, sql, words) in cases {
         let folder = tempfile::tempdir().unwrap();
-        let sink =
-            Streaming::new(Count).output_mode(mode).checkpoint(folder.path().to_str().unwrap());
+        let sink = Streaming::new(Count).output_mode(mode).checkpoint(folder.path());
         let query = Inputs::default().query(&over_counts(sql));
         let error = query.write_to(&Session::new(), sink).await.expect_err(sql);
         assert!(matches!(error.root(), Error::Unstreamable { .. }), "{sql}: {error}");

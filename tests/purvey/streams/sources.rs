@@ -59,8 +59,7 @@ async fn a_full_feed_holds_a_push_back_until_an_epoch_commits() {
 async fn an_acknowledged_push_outlives_its_process_and_a_damaged_one_is_an_error() {
     let folder = tempfile::tempdir().unwrap();
     let open = async |feed: &Feed<i64>| {
-        Stepper::new(feed.get(&Session::new()).await.unwrap())
-            .checkpoint(folder.path().to_str().unwrap())
+        Stepper::new(feed.get(&Session::new()).await.unwrap()).checkpoint(folder.path())
     };
     let feed = Feed::new();
     let mut stream = open(&feed).await;
