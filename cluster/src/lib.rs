@@ -1,0 +1,1 @@
+//! Runs purvey plans on a Ballista cluster.
