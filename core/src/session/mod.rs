@@ -37,7 +37,7 @@ use crate::{Error, Result, Sealed};
 /// # use purvey_core::Session;
 /// let session = Session::builder().memory_limit(512 << 20).property("retries", "3").build()?;
 /// assert_eq!(session.property::<u32>("retries")?, Some(3));
-/// # purvey_core::Result::Ok(())
+/// # Ok::<(), purvey_core::Error>(())
 /// ```
 #[derive(Clone, Default)]
 pub struct Session {
