@@ -14,6 +14,11 @@ use purvey::{Error, Plan, Session};
 use arguments::{Arguments, Command, PlanArguments, pairs};
 use progress::Screen;
 
+/// A query takes and frees large buffers all the time, which the system's allocator hands back to
+/// the kernel and must then fault in again.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Why the command did not do what it was asked.
 enum Failure {
     Usage(String),

@@ -4,8 +4,6 @@
 //! epoch's time covers reading, the operators, the checkpoint and decoding the output. The two
 //! sizes take turns for 20,000 epochs each, and the mean includes the snapshots.
 
-#![allow(clippy::expect_used, clippy::unwrap_used)]
-
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -19,13 +17,15 @@ use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 use serde::{Deserialize, Serialize};
 
+use crate::report::{Bar, Report};
+use crate::timing::median;
+use crate::{Outcome, same};
+
 const ROWS_PER_EPOCH: i64 = 100;
-/// A debug build only shows that the benchmark works.
-const SHORTENED: i64 = if cfg!(debug_assertions) { 100 } else { 1 };
-const SIZES: [i64; 2] = [1_000, 1_000_000 / SHORTENED];
+const SIZES: [i64; 2] = [1_000_000, 1_000];
 /// Enough for the larger state to be compacted several times.
-const TIMED_EPOCHS: i64 = 20_000 / SHORTENED;
-const LONG_RUN: i64 = 100_000 / SHORTENED;
+const TIMED_EPOCHS: i64 = 20_000;
+const LONG_RUN: i64 = 100_000;
 
 #[derive(Serialize, Deserialize)]
 struct Event {
@@ -35,7 +35,7 @@ struct Event {
 }
 
 fn event(key: i64, millisecond: i64) -> Event {
-    Event { key, value: 1, time: DateTime::from_timestamp_millis(millisecond).unwrap() }
+    Event { key, value: 1, time: DateTime::from_timestamp_nanos(millisecond * 1_000_000) }
 }
 
 /// A query over a feed, with its checkpoint in memory so that no disk hides what the state costs.
@@ -69,12 +69,17 @@ impl Subject {
 }
 
 /// Times the same query at both sizes, an epoch of one and then an epoch of the other.
-async fn compare(name: &str, sql: impl Fn(i64) -> String, mode: OutputMode) -> Result<()> {
+async fn compare(
+    report: &mut Report,
+    name: &str,
+    sql: impl Fn(i64) -> String,
+    mode: OutputMode,
+) -> Outcome {
     let (mut subjects, mut random) = (Vec::new(), StdRng::seed_from_u64(1));
     for size in SIZES {
         let mut subject = Subject::new(&sql(size), mode).await?;
         let (_, rows) = subject.epoch((0..size).map(|key| event(key, 0))).await?;
-        assert_eq!(rows as i64, size);
+        same("the first epoch", rows as i64, size)?;
         subjects.push((size, subject, Vec::new()));
     }
     for _ in 0..TIMED_EPOCHS {
@@ -83,18 +88,16 @@ async fn compare(name: &str, sql: impl Fn(i64) -> String, mode: OutputMode) -> R
             let stride = *size / ROWS_PER_EPOCH;
             let keys = (0..ROWS_PER_EPOCH).map(|row| row * stride + random.random_range(0..stride));
             let (time, rows) = subject.epoch(keys.map(|key| event(key, 0))).await?;
-            assert_eq!(rows as i64, ROWS_PER_EPOCH);
-            times.push(time.as_secs_f64() * 1e6);
+            same("an epoch", rows as i64, ROWS_PER_EPOCH)?;
+            times.push(time);
         }
     }
-    let [small, large] = [0, 1].map(|at| {
-        let times = &mut subjects[at].2;
-        times.sort_by(f64::total_cmp);
-        [times[times.len() / 2], times.iter().sum::<f64>() / times.len() as f64]
-    });
-    for (at, figure) in ["median", "mean"].into_iter().enumerate() {
-        let (small, large) = (small[at], large[at]);
-        println!("| {name}, {figure} | {small:.0} µs | {large:.0} µs | {:.2} |", large / small);
+    let times = [&subjects[0].2, &subjects[1].2];
+    let medians = times.map(|times| median(times));
+    let means = times.map(|times| times.iter().sum::<Duration>() / times.len() as u32);
+    for (figure, times) in [("median", medians), ("mean", means)] {
+        let work = format!("100-row epoch, a million {name}, {figure}");
+        report.times(&work, "A thousand", times, Bar::Cost(2.0));
     }
     Ok(())
 }
@@ -107,40 +110,42 @@ fn resident() -> Option<u64> {
         .find_map(|line| line.strip_prefix("VmRSS:")?.split_whitespace().next()?.parse().ok())
 }
 
-async fn long_run() -> Result<()> {
+/// Sets the greatest sizes in the last fifth of a run beside those in the first.
+async fn long_run(report: &mut Report) -> Outcome {
     let sql = "select window_start, key, count(*), sum(value)
                from tumble(events, time, '10 seconds') group by window_start, key";
     let mut subject = Subject::new(sql, OutputMode::Append).await?;
     let mut random = StdRng::seed_from_u64(2);
-    println!("| Epochs | Most state | Largest checkpoint | Process memory |\n|---|---|---|---|");
-    let (mut state, mut checkpoint) = (0, 0);
-    for epoch in 1..=LONG_RUN {
+    let mut fifths = [[0; 3]; 5];
+    for epoch in 0..LONG_RUN {
         let events =
             (0..ROWS_PER_EPOCH).map(|row| event(random.random_range(0..1_000), 100 * epoch + row));
         subject.epoch(events).await?;
-        state = state.max(subject.stream.progress().unwrap().state_bytes / 1_000);
-        checkpoint = checkpoint.max(subject.checkpoint_bytes().await? / 1_000);
-        if epoch % (LONG_RUN / 5) == 0 {
-            let memory =
-                resident().map_or("unknown".into(), |kb| format!("{:.1} MB", kb as f64 / 1e3));
-            println!("| up to {epoch} | {state} kB | {checkpoint} kB | {memory} |");
-            (state, checkpoint) = (0, 0);
+        let state = subject.stream.progress().map_or(0, |progress| progress.state_bytes);
+        let memory = (epoch % 100 == 0).then(resident).flatten().unwrap_or(0) * 1024;
+        let sizes = [state, subject.checkpoint_bytes().await?, memory];
+        for (most, size) in fifths[(epoch * 5 / LONG_RUN) as usize].iter_mut().zip(sizes) {
+            *most = size.max(*most);
+        }
+    }
+    for (at, name) in ["state", "checkpoint", "process memory"].into_iter().enumerate() {
+        if fifths[0][at] > 0 {
+            let work = format!("Last 20,000 of 100,000 epochs: {name}");
+            report.sizes(&work, "First 20,000", [fifths[4][at], fifths[0][at]], Bar::Cost(1.2));
         }
     }
     Ok(())
 }
 
-#[tokio::main]
-async fn main() -> Result<()> {
-    long_run().await?;
-    println!("\n| A 100-row epoch | {} | {} | Ratio |\n|---|---|---|---|", SIZES[0], SIZES[1]);
+pub async fn run(report: &mut Report) -> Outcome {
+    long_run(report).await?;
     let sums = |_| "select key, count(*), sum(value) from events group by key".to_owned();
-    compare("Stored keys", sums, OutputMode::Update).await?;
+    compare(report, "stored keys", sums, OutputMode::Update).await?;
     let join = |size| {
         format!(
             "with names as (select value as key, 'name ' || value as name from range({size}))
              select name, value from events join names using (key)"
         )
     };
-    compare("Rows of a joined table", join, OutputMode::Append).await
+    compare(report, "rows in a joined table", join, OutputMode::Append).await
 }
