@@ -52,6 +52,15 @@ pub(super) struct Input {
     pub reader: Arc<BlockReader>,
 }
 
+/// A block that has been decoded, and whose rows nobody has pulled yet.
+pub(super) struct Unseen {
+    /// Where the block starts in its file's text, and its size there.
+    pub offset: u64,
+    pub bytes: u64,
+    input: Input,
+    rows: Result<(RecordBatch, Vec<BadRow>)>,
+}
+
 impl BlockReader {
     pub fn new(
         runtime: &RuntimeEnv,
@@ -86,21 +95,49 @@ pub(super) fn decode(
     blocks: impl Stream<Item = Result<(Input, Block)>> + Send + 'static,
     threads: usize,
 ) -> Batches {
+    hand_out(decode_unseen(blocks, threads))
+}
+
+/// As [`decode`], but no bad row is counted or stored, and no block fails, until [`hand_out`].
+pub(super) fn decode_unseen(
+    blocks: impl Stream<Item = Result<(Input, Block)>> + Send + 'static,
+    threads: usize,
+) -> BoxStream<'static, Result<Unseen>> {
     let decode = |cut: Result<(Input, Block)>| async move {
         let (input, block) = cut?;
-        let decoded = input.reader.decoder.decode(block)?;
-        let batch = input.reader.projection.apply(&decoded.batch, &input.file)?;
-        Ok((input, batch, decoded.bad_rows))
+        let (offset, bytes) = (block.offset(), block.len() as u64);
+        Ok(Unseen { offset, bytes, rows: input.decode(block), input })
     };
-    let decoded = match threads {
+    match threads {
         0 | 1 => blocks.then(decode).boxed(),
         _ => blocks.map(move |cut| spawn(decode(cut))).buffered(threads).boxed(),
-    };
-    let batches = decoded.and_then(|(input, batch, bad_rows)| input.account(batch, bad_rows));
+    }
+}
+
+pub(super) fn hand_out(blocks: impl Stream<Item = Result<Unseen>> + Send + 'static) -> Batches {
+    let batches = blocks.and_then(|Unseen { input, rows, .. }| async move {
+        let (batch, bad_rows) = rows?;
+        input.account(batch, bad_rows).await
+    });
     batches.try_filter(|batch| future::ready(batch.num_rows() > 0)).boxed()
 }
 
+impl Unseen {
+    /// How much memory the rows take.
+    pub fn memory(&self) -> u64 {
+        let size = |(batch, bad_rows): &(RecordBatch, Vec<BadRow>)| {
+            batch.get_array_memory_size() + bad_rows.len() * size_of::<BadRow>()
+        };
+        self.rows.as_ref().map_or(0, size) as u64
+    }
+}
+
 impl Input {
+    fn decode(&self, block: Block) -> Result<(RecordBatch, Vec<BadRow>)> {
+        let decoded = self.reader.decoder.decode(block)?;
+        Ok((self.reader.projection.apply(&decoded.batch, &self.file)?, decoded.bad_rows))
+    }
+
     fn blocks(self, head: Bytes, span: Range<u64>) -> BoxStream<'static, Result<(Self, Block)>> {
         let file = Arc::clone(&self.file);
         let size = file.listed.size;

@@ -1,10 +1,12 @@
 //! Files as a stream: one partition, in which each file is taken once.
 
+mod ahead;
 mod guessed;
 mod parts;
 mod position;
 mod reader;
 mod slices;
+mod stock;
 
 use async_trait::async_trait;
 use datafusion::arrow::datatypes::{Schema, SchemaRef};

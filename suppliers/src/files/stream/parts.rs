@@ -1,5 +1,6 @@
 //! From the pieces of an epoch to parts that are decoded side by side.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field};
@@ -9,13 +10,14 @@ use purvey_core::{Error, Place, Result, schema};
 use purvey_formats::Format;
 
 use super::FileStream;
+use super::ahead::Ahead;
 use super::position::Piece;
 use super::slices::Slicer;
 use crate::files::blocks::{BlockReader, Input, cut, decode};
 use crate::files::file::{Kind, OpenFile};
 use crate::files::parquet::{Footers, RowReader};
 use crate::files::survey::Reading;
-use crate::files::tasks::share_out;
+use crate::files::tasks::{Share, share_out};
 
 pub(super) struct Parts {
     source: Arc<FileStream>,
@@ -23,7 +25,9 @@ pub(super) struct Parts {
     /// Those that were guessed when the stream began.
     readings: Vec<Reading>,
     readers: Vec<(Kind, Reader)>,
+    threads: usize,
     slicer: Slicer,
+    ahead: Option<Ahead>,
 }
 
 #[derive(Clone)]
@@ -34,7 +38,9 @@ enum Reader {
 
 impl Parts {
     pub fn new(source: Arc<FileStream>, context: ReadContext, readings: Vec<Reading>) -> Self {
-        Self { source, context, readings, readers: Vec::new(), slicer: Slicer::default() }
+        let threads = context.session.state().config().target_partitions();
+        let (readers, slicer) = (Vec::new(), Slicer::new(threads));
+        Self { source, context, readings, readers, threads, slicer, ahead: None }
     }
 
     /// The start of `rest` that holds about `bytes` of data.
@@ -49,16 +55,38 @@ impl Parts {
         }
     }
 
-    pub async fn read(&mut self, pieces: &[&Piece]) -> Result<Vec<Part>> {
-        let threads = self.context.session.state().config().target_partitions();
-        if let [only] = pieces
-            && let Some(blocks) = self.slicer.take(only)
-        {
-            let shares = share_out(blocks, |(_, block)| block.len() as u64, threads, threads);
-            let blocks = shares.into_iter().map(|share| stream::iter(share.items).map(Ok));
-            return Ok(blocks.map(|blocks| Part::new(decode(blocks, 1))).collect());
+    /// Starts on the [`slice`](Self::slice) that is likely to be asked for next.
+    pub fn prepare_slice(&mut self, rest: &Piece, bytes: u64) {
+        if let Some(input) = self.text_input(rest) {
+            self.slicer.prepare(rest, input, bytes);
         }
+    }
 
+    /// Starts on the whole files that are likely to be [`read`](Self::read) next.
+    pub fn prepare_files(&mut self, pieces: Vec<Piece>, bytes: u64) {
+        let text = |piece: &Piece| Some((self.text_input(piece)?, piece.span.clone()));
+        if let Some(texts) = pieces.iter().map(text).collect() {
+            self.ahead = Some(Ahead::start(pieces, self.share_out(texts), bytes));
+        }
+    }
+
+    pub async fn read(&mut self, pieces: &[&Piece]) -> Result<Vec<Part>> {
+        let ahead = self.ahead.take();
+        if let [only] = pieces
+            && let Some(slice) = self.slicer.take(only)
+        {
+            return Ok(slice.into_parts(self.threads).collect());
+        }
+        let (mut parts, done) = match ahead {
+            Some(ahead) => ahead.finish(pieces, self.threads).await.unwrap_or_default(),
+            None => Default::default(),
+        };
+        parts.extend(self.read_when_pulled(&pieces[done..]).await?);
+        Ok(parts)
+    }
+
+    async fn read_when_pulled(&mut self, pieces: &[&Piece]) -> Result<Vec<Part>> {
+        let threads = self.threads;
         // The files of a stream have one format, so only one of these is filled.
         let (mut texts, mut tables) = (Vec::new(), Vec::new());
         for piece in pieces {
@@ -74,7 +102,7 @@ impl Parts {
                 }
             }
         }
-        let texts = share_out(texts, |(input, _)| input.file.listed.size, threads, threads);
+        let texts = self.share_out(texts);
         let texts = texts.into_iter().map(|share| decode(cut(share.items), share.threads));
         let tables = share_out(tables, |(_, file, _)| file.listed.size, threads, threads);
         let tables = tables.into_iter().map(|share| {
@@ -83,6 +111,16 @@ impl Parts {
                 .boxed()
         });
         Ok(texts.chain(tables).map(Part::new).collect())
+    }
+
+    fn share_out(&self, texts: Vec<(Input, Range<u64>)>) -> Vec<Share<(Input, Range<u64>)>> {
+        share_out(texts, |(input, _)| input.file.listed.size, self.threads, self.threads)
+    }
+
+    /// `None` for Parquet, and for a file that cannot be read, which its own epoch will report.
+    fn text_input(&mut self, piece: &Piece) -> Option<Input> {
+        let Ok(Reader::Blocks(reader)) = self.reader(piece) else { return None };
+        Some(Input { file: self.open(piece).ok()?, reader })
     }
 
     fn open(&self, piece: &Piece) -> Result<Arc<OpenFile>> {

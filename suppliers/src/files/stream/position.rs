@@ -39,7 +39,7 @@ pub(in crate::files) struct Intake {
 }
 
 /// A file, or a part of one.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Piece {
     pub name: String,
     pub file: DataFile,

@@ -129,6 +129,30 @@ impl FileReader {
         })
     }
 
+    fn max_bytes(&self) -> u64 {
+        self.source.options.max_bytes.unwrap_or(DEFAULT_MAX_BYTES)
+    }
+
+    /// Those that wait and fit in one epoch. There are none if the first must be sliced.
+    fn whole_files(&self) -> Vec<Piece> {
+        let mut bytes = 0_u64;
+        let fits = |piece: &&Piece| {
+            bytes = bytes.saturating_add(piece.file.weight(piece.kind.format));
+            piece.span == WHOLE && bytes <= self.max_bytes()
+        };
+        let most = self.source.options.max_files.unwrap_or(DEFAULT_MAX_FILES);
+        self.waiting.iter().take(most).take_while(fits).cloned().collect()
+    }
+
+    fn prepare_next_epoch(&mut self) {
+        let (files, bytes) = (self.whole_files(), self.max_bytes());
+        match self.waiting.front() {
+            Some(first) if files.is_empty() => self.parts.prepare_slice(first, bytes),
+            Some(_) => self.parts.prepare_files(files, bytes),
+            None => {}
+        }
+    }
+
     fn intake(&self, pieces: Vec<Piece>) -> Intake {
         let gone: HashSet<_> = self.position.gone.iter().collect();
         let left = self.absent.iter().filter(|name| !gone.contains(name));
@@ -158,18 +182,9 @@ impl StreamReader for FileReader {
 
     async fn next(&mut self) -> Result<Option<Intake>> {
         let Some(first) = self.waiting.front() else { return Ok(None) };
-        let options = &self.source.options;
-        let max_bytes = options.max_bytes.unwrap_or(DEFAULT_MAX_BYTES);
-
-        let mut bytes = 0_u64;
-        let fits = |piece: &&Piece| {
-            bytes = bytes.saturating_add(piece.file.weight(piece.kind.format));
-            piece.span == WHOLE && bytes <= max_bytes
-        };
-        let files = self.waiting.iter().take(options.max_files.unwrap_or(DEFAULT_MAX_FILES));
-        let mut pieces = files.take_while(fits).cloned().collect_vec();
+        let mut pieces = self.whole_files();
         if pieces.is_empty() {
-            pieces.push(self.parts.slice(first, max_bytes).await?);
+            pieces.push(self.parts.slice(first, self.max_bytes()).await?);
         }
         Ok(Some(self.intake(pieces)))
     }
@@ -200,7 +215,9 @@ impl StreamReader for FileReader {
         // A file that fails its epoch would otherwise fail every restart too.
         let excluded = &self.source.options.exclude;
         let pieces = intake.pieces.iter().filter(|piece| !excluded.contains(&piece.name));
-        self.parts.read(&pieces.collect_vec()).await
+        let parts = self.parts.read(&pieces.collect_vec()).await?;
+        self.prepare_next_epoch();
+        Ok(parts)
     }
 
     fn status(&self) -> ReadStatus {

@@ -1,5 +1,6 @@
 //! Files as a stream, one epoch at a time.
 
+mod ahead;
 mod guesses;
 mod queries;
 mod taking;
