@@ -89,7 +89,14 @@ impl Compiler<'_> {
         };
         let sides = [side(0, "left rows")?, side(1, "right rows")?];
         let columns = output_columns(join, &joint, columns);
-        let operator = StreamJoin { joint, sides, ttl, watermark: START, next_serial: 0 };
+        let operator = StreamJoin {
+            joint,
+            sides,
+            ttl,
+            watermark: START,
+            next_serial: 0,
+            arrived: Default::default(),
+        };
         Ok(self.add(operator, flows.iter().map(Flow::input).collect(), &join.schema, columns))
     }
 

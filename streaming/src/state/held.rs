@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use datafusion::arrow::array::ArrayRef;
+use datafusion::arrow::array::{Array, ArrayRef};
+use itertools::Itertools;
 use purvey_core::Result;
 use purvey_core::plan::micros;
 
@@ -31,8 +32,9 @@ impl Held {
     /// Notes that these rows of `columns` are stored, each until its due time.
     pub fn add(&mut self, columns: &[ArrayRef], rows: &[(usize, i64)]) -> Result<()> {
         for column in &mut self.0 {
-            let values: Vec<_> = micros(&columns[column.at])?.iter().collect();
-            for (value, due) in rows.iter().filter_map(|&(row, due)| Some((values[row]?, due))) {
+            let values = micros(&columns[column.at])?;
+            let timed = rows.iter().filter(|&&(row, _)| values.is_valid(row));
+            for (value, due) in timed.map(|&(row, due)| (values.value(row), due)).dedup() {
                 let last = column.values.entry(value).or_insert(due);
                 *last = due.max(*last);
             }

@@ -12,8 +12,8 @@ use serde_json::{Value, json};
 
 use super::{Alone, Joint, Keys};
 use crate::graph::{
-    AT_THE_END, Closed, Context, Description, END, Frontier, Mark, Operator, Part, Time, after,
-    collect,
+    AT_THE_END, Closed, Context, Description, END, Frontier, Mark, Operator, Part, START, Time,
+    after, collect,
 };
 use crate::operators::restored;
 use crate::state::{Entry, Held, Order, Table};
@@ -28,6 +28,8 @@ pub(crate) struct StreamJoin {
     /// The lesser of the two sides', which judges the rows of both.
     pub watermark: i64,
     pub next_serial: u64,
+    /// The epoch's rows of each side that are on time.
+    pub arrived: [Vec<RecordBatch>; 2],
 }
 
 pub(crate) struct Side {
@@ -72,14 +74,44 @@ impl StreamJoin {
         first..=self.reach(side).map_or(i64::MAX, |reach| time.saturating_add(reach))
     }
 
-    fn arrivals(&self, side: usize, mut batch: RecordBatch, context: &Context) -> Result<Arrivals> {
-        let mut times = vec![Some(0); batch.num_rows()];
-        if let Some(Bound { column, .. }) = self.sides[side].bound {
-            if let Some(on_time) = context.judge(&batch, batch.column(column), self.watermark)? {
-                batch = filter_record_batch(&batch, &on_time)?;
+    fn on_time(&self, side: usize, batch: RecordBatch, context: &Context) -> Result<RecordBatch> {
+        let Some(Bound { column, .. }) = self.sides[side].bound else { return Ok(batch) };
+        Ok(match context.judge(&batch, batch.column(column), self.watermark)? {
+            Some(on_time) => filter_record_batch(&batch, &on_time)?,
+            None => batch,
+        })
+    }
+
+    /// Joins the epoch's rows, once the watermark has been raised.
+    ///
+    /// The side that goes second has then met all partners that are not late, so its rows that are
+    /// due need not be stored at all. Under a backlog that is most of them, so the larger side does.
+    fn join_arrived(&mut self, output: &mut Output<'_>) -> Result<()> {
+        let mut arrived = std::mem::take(&mut self.arrived);
+        let rows = |side: usize| arrived[side].iter().map(RecordBatch::num_rows).sum::<usize>();
+        let first = usize::from(rows(0) > rows(1));
+        for side in [first, 1 - first] {
+            let is_final = side != first && self.expires(side);
+            let due_from = if is_final { self.watermark } else { START };
+            for batch in std::mem::take(&mut arrived[side]) {
+                let mut new = self.arrivals(side, batch)?;
+                self.probe(&mut new, output)?;
+                self.store(&new, due_from, output)?;
             }
-            times = micros(batch.column(column))?.iter().collect();
         }
+        Ok(())
+    }
+
+    /// Whether the watermark says when the rows of `side` leave.
+    fn expires(&self, side: usize) -> bool {
+        self.reach(side).is_some() || self.watermark == END
+    }
+
+    fn arrivals(&self, side: usize, batch: RecordBatch) -> Result<Arrivals> {
+        let times = match self.sides[side].bound {
+            Some(Bound { column, .. }) => micros(batch.column(column))?.iter().collect(),
+            None => vec![Some(0); batch.num_rows()],
+        };
         let (keys, matched) = (self.joint.keys_of(side, &batch)?, vec![false; batch.num_rows()]);
         Ok(Arrivals { side, batch, keys, times, matched })
     }
@@ -126,28 +158,33 @@ impl StreamJoin {
         Ok(())
     }
 
-    /// Stores the new rows that can match, and gives those whose fate is clear by themselves.
-    fn store(&mut self, new: &Arrivals, output: &mut Output<'_>) -> Result<()> {
+    /// Stores the new rows that can match and are not due before `due_from`, and gives those whose
+    /// fate is clear.
+    fn store(&mut self, new: &Arrivals, due_from: i64, output: &mut Output<'_>) -> Result<()> {
         let (reach, alone) = (self.reach(new.side), Alone::of(self.joint.kind, new.side));
         let untimed = self.ttl.map_or(AT_THE_END, |ttl| after(output.context.clock(), ttl));
-        let side = &mut self.sides[new.side];
-        let (values, mut dues) = (side.rows.values.encode(new.batch.columns())?, Vec::new());
-        for (row, &matched) in new.matched.iter().enumerate() {
-            let Some((key, time)) = new.get(row) else { continue };
-            let due = reach.map_or(untimed, |reach| after(time, reach));
-            let mut entry =
-                Entry::new(Order { time, serial: self.next_serial }, due, values.row(row));
-            entry.matched = matched;
-            side.rows.put(key, entry);
-            dues.push((row, due));
-            self.next_serial += 1;
+        let due = |time| reach.map_or(untimed, |reach| after(time, reach));
+        let kept = |row| new.get(row).filter(|&(_, time)| due(time) >= due_from);
+        let rows = 0..new.matched.len();
+
+        if rows.clone().any(|row| kept(row).is_some()) {
+            let side = &mut self.sides[new.side];
+            let (values, mut dues) = (side.rows.values.encode(new.batch.columns())?, Vec::new());
+            for (row, (key, time)) in rows.clone().filter_map(|row| Some((row, kept(row)?))) {
+                let order = Order { time, serial: self.next_serial };
+                let mut entry = Entry::new(order, due(time), values.row(row));
+                entry.matched = new.matched[row];
+                side.rows.put(key, entry);
+                dues.push((row, due(time)));
+                self.next_serial += 1;
+            }
+            side.held.add(new.batch.columns(), &dues)?;
         }
-        side.held.add(new.batch.columns(), &dues)?;
 
         let chosen: BooleanArray = match alone {
             Alone::IfMatched => new.matched.clone().into(),
             Alone::IfUnmatched => {
-                (0..new.matched.len()).map(|at| Some(new.get(at).is_none())).collect()
+                rows.map(|row| Some(!new.matched[row] && kept(row).is_none())).collect()
             }
             Alone::Never | Alone::Marked => return Ok(()),
         };
@@ -213,9 +250,8 @@ impl Operator for StreamJoin {
         }
         for (side, parts) in inputs.into_iter().enumerate() {
             for batch in collect(parts, context.threads()).await? {
-                let mut new = self.arrivals(side, batch, context)?;
-                self.probe(&mut new, &mut output)?;
-                self.store(&new, &mut output)?;
+                let batch = self.on_time(side, batch, context)?;
+                self.arrived[side].push(batch);
             }
         }
         Ok(vec![Part::of(output.batches)])
@@ -229,9 +265,10 @@ impl Operator for StreamJoin {
         let mark = Mark { time: self.watermark, ..least };
 
         let mut output = Output { context, batches: Vec::new() };
+        self.join_arrived(&mut output)?;
         let mut marks = Vec::new();
         for (side, input) in inputs.iter().enumerate() {
-            if self.reach(side).is_some() || mark.time == END {
+            if self.expires(side) {
                 self.expire(side, mark.time, &mut output)?;
             }
             let mut own = vec![Mark::START; self.joint.sides[side].fields().len()];
