@@ -131,6 +131,10 @@ impl Column {
             Kind::Date { ticks_a_day } if !self.rules.has_patterns() => {
                 self.store.integers.push(quick::date(text)? * ticks_a_day);
             }
+            Kind::Instant { tick, .. } if let Some(digits) = self.rules.epoch_digits => {
+                let count = quick::integer(text).filter(|_| !self.rules.is_null_value(text))?;
+                self.store.integers.push(quick::ticks_of_count(count, digits, tick)?);
+            }
             Kind::Instant { tick, .. } if !self.rules.has_patterns() => {
                 let instant = quick::instant(text)?;
                 if !instant.has_offset && self.rules.zone.is_some() {

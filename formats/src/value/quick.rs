@@ -72,6 +72,14 @@ fn digits(text: &[u8]) -> Option<i64> {
     })
 }
 
+/// `count` units of `10^digits` nanoseconds as ticks of `tick` nanoseconds, which are no longer.
+#[inline]
+pub(super) fn ticks_of_count(count: i64, digits: i8, tick: i64) -> Option<i64> {
+    let unit = 10_i64.checked_pow(digits.try_into().ok()?).filter(|&unit| unit >= tick)?;
+    // Division by a constant is several times as quick.
+    count.checked_mul(if tick == 1000 { unit / 1000 } else { unit / tick })
+}
+
 /// `2026-01-14`, as days since 1970.
 #[inline]
 pub(crate) fn date(text: &[u8]) -> Option<i64> {

@@ -3,6 +3,7 @@
 mod bad_rows;
 mod csv;
 mod encodings;
+mod fast_paths;
 pub mod generated;
 mod inference;
 mod json;
