@@ -10,16 +10,18 @@ pub use async_trait::async_trait;
 pub use datafusion;
 pub use datafusion::arrow;
 pub use object_store;
+#[cfg(feature = "cluster")]
+pub use purvey_cluster as cluster;
 pub use purvey_consumers::Streaming;
 #[cfg(feature = "kafka")]
 pub use purvey_consumers::WriteKafka;
 pub use purvey_consumers::{Both, Collect, Count, Print, PullDataset, PullSupplier, Records, Show};
 pub use purvey_consumers::{SaveMode, WriteFiles, Written};
 pub use purvey_core::{
-    Batches, BoxConsumer, BoxError, BoxSupplier, BoxTransformation, Consumer, Counters, Dataset,
-    Error, Expression, Inputs, JoinKind, Place, Record, Reference, Registry, Result, Row, Session,
-    SessionBuilder, SortKey, Supplier, Supplier1, Supplier2, Supplier3, Supplier4, SupplierExt,
-    SupplierN, Transformation, TransformationExt, record, schema,
+    Batches, BoxConsumer, BoxError, BoxSupplier, BoxTransformation, Closure, Consumer, Counters,
+    Dataset, Error, Expression, Inputs, JoinKind, Place, Record, Reference, Registry, Result, Row,
+    Session, SessionBuilder, SortKey, Supplier, Supplier1, Supplier2, Supplier3, Supplier4,
+    SupplierExt, SupplierN, Transformation, TransformationExt, record, schema,
 };
 pub use purvey_formats::{self as formats, BadRows, Compression, Format, JsonLayout};
 pub use purvey_pipeline::{self as pipeline, Pipeline, Plan, Stage};

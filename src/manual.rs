@@ -27,3 +27,8 @@ pages! {
 pages! {
     kafka: "docs/kafka.md",
 }
+
+#[cfg(feature = "cluster")]
+pages! {
+    cluster: "docs/cluster.md",
+}

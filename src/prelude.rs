@@ -1,5 +1,7 @@
 //! What most programs need: `use purvey::prelude::*;`.
 
+#[cfg(feature = "cluster")]
+pub use crate::cluster::OnCluster;
 pub use crate::{
     Both, BoxSupplier, Consumer, Dataset, Files, Inline, JoinKind, PullDataset, PullSupplier,
     Result, Row, SaveMode, Session, Sql, SqlDataset, SqlSupplier, Supplier, Supplier1, Supplier2,

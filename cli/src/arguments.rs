@@ -26,6 +26,16 @@ Examples:
   purvey sql 'select count(*) from logs' --table 'logs=logs/*.jsonl.gz' --format json
   purvey sql - --table orders=s3://shop/orders < report.sql";
 
+#[cfg(feature = "cluster")]
+const CLUSTER_NOTE: &str = "\
+Examples:
+  purvey scheduler
+  purvey executor --scheduler df://127.0.0.1:50050
+  purvey run plan.toml --cluster df://127.0.0.1:50050
+
+A cluster does not authenticate: whoever can reach it can read and write all that its executors
+can. Bind it only to loopback, or to a network that you trust.";
+
 /// Runs plan files and SQL over files and streams.
 #[derive(Parser)]
 #[command(name = "purvey", version, after_help = EXAMPLES, max_term_width = 100)]
@@ -69,6 +79,9 @@ pub enum Command {
         /// Let the other consumers go on when one fails
         #[arg(long)]
         keep_going: bool,
+
+        #[command(flatten)]
+        place: Place,
     },
 
     /// Report every error in a plan, and execute nothing
@@ -100,7 +113,52 @@ pub enum Command {
         /// How to print the rows
         #[arg(short, long, default_value = "table", value_parser = ["table", "json", "csv"])]
         format: String,
+
+        #[command(flatten)]
+        place: Place,
     },
+
+    /// Start the scheduler of a cluster
+    #[cfg(feature = "cluster")]
+    #[command(after_help = CLUSTER_NOTE)]
+    Scheduler {
+        /// Where to listen [default: 127.0.0.1:50050, or any free port if that is taken]
+        #[arg(long, value_name = "HOST:PORT")]
+        bind: Option<String>,
+    },
+
+    /// Start an executor, and join it to a cluster
+    #[cfg(feature = "cluster")]
+    #[command(after_help = CLUSTER_NOTE)]
+    Executor(ExecutorArguments),
+}
+
+#[derive(Args)]
+pub struct Place {
+    /// Compute on the cluster whose scheduler is at df://HOST:PORT
+    #[cfg(feature = "cluster")]
+    #[arg(long, value_name = "URL")]
+    pub cluster: Option<String>,
+}
+
+#[cfg(feature = "cluster")]
+#[derive(Args)]
+pub struct ExecutorArguments {
+    /// The scheduler to work for, as df://HOST:PORT
+    #[arg(long, value_name = "URL")]
+    pub scheduler: String,
+
+    /// Where others fetch the rows that it has computed [default: any free port on 127.0.0.1]
+    #[arg(long, value_name = "HOST:PORT")]
+    pub bind: Option<String>,
+
+    /// Where it keeps those rows [default: the folder for temporary files]
+    #[arg(long, value_name = "FOLDER")]
+    pub work_folder: Option<PathBuf>,
+
+    /// A file of librdkafka's key=value lines, for the brokers in its bootstrap.servers; may be repeated
+    #[arg(long, value_name = "FILE")]
+    pub kafka_properties: Vec<PathBuf>,
 }
 
 #[derive(Args)]

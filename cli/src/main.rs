@@ -1,6 +1,8 @@
 //! The `purvey` command: arguments, progress and exit codes around [`purvey::Plan`].
 
 mod arguments;
+#[cfg(feature = "cluster")]
+mod cluster;
 mod progress;
 mod report;
 
@@ -9,7 +11,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use purvey::pipeline::{Control, Fault, Faults, RunOptions};
-use purvey::{Error, Plan, Session};
+use purvey::{Error, Plan, Session, SessionBuilder};
 
 use arguments::{Arguments, Command, PlanArguments, pairs};
 use progress::Screen;
@@ -43,6 +45,15 @@ impl Failure {
     }
 }
 
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Setting { .. } => Self::Usage(error.to_string()),
+            other => Self::Other(other),
+        }
+    }
+}
+
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
     let screen = Screen::new(arguments.quiet);
@@ -71,23 +82,14 @@ fn main() -> ExitCode {
 }
 
 async fn obey(arguments: &Arguments, screen: &Screen) -> Result<(), Failure> {
-    let prepared = |plan: Plan| {
-        let mut session = Session::builder();
-        if let Some(bytes) = arguments.memory_limit {
-            session = session.memory_limit(bytes);
-        }
-        if let Some(threads) = arguments.threads {
-            session = session.threads(threads.get());
-        }
-        plan.session(session).output(screen.output())
-    };
+    let prepared = |plan: Plan| plan.session(session(arguments)).output(screen.output());
     match &arguments.command {
-        Command::Run { plan, only, drain, keep_going } => {
+        Command::Run { plan, only, drain, keep_going, .. } => {
             let options = RunOptions::new().drain(*drain).keep_going(*keep_going);
             let options = only.iter().fold(options, RunOptions::only);
             run(prepared(load(plan)?), options, screen, !arguments.quiet).await
         }
-        Command::Sql { query, table, format } => {
+        Command::Sql { query, table, format, .. } => {
             let tables = pairs(table, "--table NAME=PATH").map_err(Failure::Usage)?;
             let query = if query == "-" { standard_input()? } else { query.clone() };
             let plan = prepared(Plan::query(query, tables, format.clone()));
@@ -107,7 +109,28 @@ async fn obey(arguments: &Arguments, screen: &Screen) -> Result<(), Failure> {
             let diagram = prepared(load(plan)?).diagram().await.map_err(Failure::Plan)?;
             print(&if *link { diagram.link() + "\n" } else { diagram.to_string() })
         }
+        #[cfg(feature = "cluster")]
+        Command::Scheduler { bind } => Ok(cluster::scheduler(bind.as_deref()).await?),
+        #[cfg(feature = "cluster")]
+        Command::Executor(own) => Ok(cluster::executor(own, session(arguments)).await?),
     }
+}
+
+fn session(arguments: &Arguments) -> SessionBuilder {
+    let mut session = Session::builder();
+    if let Some(bytes) = arguments.memory_limit {
+        session = session.memory_limit(bytes);
+    }
+    if let Some(threads) = arguments.threads {
+        session = session.threads(threads.get());
+    }
+    #[cfg(feature = "cluster")]
+    if let Command::Run { place, .. } | Command::Sql { place, .. } = &arguments.command
+        && let Some(url) = &place.cluster
+    {
+        session = purvey::cluster::OnCluster::cluster(session, url);
+    }
+    session
 }
 
 async fn run(

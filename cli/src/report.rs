@@ -7,7 +7,7 @@ use indicatif::HumanCount;
 use purvey::Counters;
 use purvey::pipeline::{Audit, Role};
 use tracing::Level;
-use tracing_subscriber::filter::Targets;
+use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::prelude::*;
 
 use crate::progress::Screen;
@@ -30,10 +30,11 @@ pub fn start_logging(verbosity: u8, screen: &Screen) {
         .with_ansi(has_colour())
         .with_target(false)
         .log_internal_errors(false);
-    // Only our own: the HTTP and Kafka clients may log URLs and settings as they are.
+    // Not all: the HTTP and Kafka clients may log URLs and settings as they are. Ballista sees neither.
+    let of_ballista = if verbosity > 1 { LevelFilter::INFO } else { LevelFilter::OFF };
     tracing_subscriber::registry()
         .with(lines)
-        .with(Targets::new().with_target("purvey", level))
+        .with(Targets::new().with_target("purvey", level).with_target("ballista", of_ballista))
         .init();
 }
 

@@ -25,6 +25,7 @@ const BATCHES_AHEAD: usize = 2;
 /// is both of theirs. For more, nest it: `Both(a, Both(b, c))`.
 ///
 /// If one fails, the other is stopped. A consumer that pulls a second time runs the plan again.
+/// On a cluster the execution runs there, and both consumers take its rows in this process.
 #[derive(Clone, Debug)]
 pub struct Both<A, B>(pub A, pub B);
 
@@ -110,7 +111,8 @@ impl Branch {
     fn dataset(self: Arc<Self>) -> Result<Dataset> {
         let source = self.source.clone();
         let table = Arc::new(StreamingTable::try_new(source.schema(), vec![self])?);
-        let dataset = Dataset::from_table(source.get_session(), "shared", table)?;
+        let dataset =
+            Dataset::from_table(&source.get_session().in_this_process(), "shared", table)?;
         Ok(match source.epoch() {
             Some(epoch) => dataset.with_epoch(epoch.clone()),
             None => dataset,

@@ -18,6 +18,8 @@ pub mod table;
 pub use both::Both;
 pub use collect::Collect;
 pub use count::Count;
+#[doc(hidden)]
+pub use files::PackedWrite;
 pub use files::{WriteFiles, Written};
 #[cfg(feature = "kafka")]
 pub use kafka::WriteKafka;

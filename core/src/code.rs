@@ -16,25 +16,30 @@ use crate::{BoxError, Dataset, Error, Place, Record, Result, Row, Transformation
 pub(crate) struct Code<T, U> {
     step: String,
     /// A record type that cannot be one is reported when the step is applied.
-    body: Result<Body>,
+    pub body: Result<Body>,
     records: PhantomData<fn(T) -> U>,
 }
 
 #[derive(Clone)]
-enum Body {
+pub(crate) enum Body {
     Maps(SchemaRef, Arc<Function>),
     Filters(Arc<Function>),
+}
+
+impl Body {
+    pub fn operator(self, step: String, input: &SchemaRef) -> MapBatches {
+        match self {
+            Self::Maps(schema, function) => MapBatches::new(step, schema, function),
+            Self::Filters(function) => MapBatches::subset(step, input, function),
+        }
+    }
 }
 
 impl<T, U> Transformation<Dataset<T>> for Code<T, U> {
     type Record = U;
 
     fn apply(&self, input: Dataset<T>) -> Result<Dataset<U>> {
-        let step = self.step.clone();
-        let operator = match self.body.clone()? {
-            Body::Maps(schema, function) => MapBatches::new(step, schema, function),
-            Body::Filters(function) => MapBatches::subset(step, &input.schema(), function),
-        };
+        let operator = self.body.clone()?.operator(self.step.clone(), &input.schema());
         Ok(input.then(operator)?.assume())
     }
 }
@@ -64,7 +69,7 @@ impl<T: Record, U: Record> Code<T, U> {
         Self::mapping(step::<F>("try_flat_map"), map)
     }
 
-    fn mapping<I: IntoIterator<Item = U>, E: Into<BoxError>>(
+    pub fn mapping<I: IntoIterator<Item = U>, E: Into<BoxError>>(
         step: String,
         map: impl Fn(T) -> Result<I, E> + Send + Sync + 'static,
     ) -> Self {
@@ -98,7 +103,7 @@ impl<T: Record> Code<T, T> {
         Self::filtering(step::<F>("try_filter_records"), keep)
     }
 
-    fn filtering<E: Into<BoxError>>(
+    pub fn filtering<E: Into<BoxError>>(
         step: String,
         keep: impl Fn(&T) -> Result<bool, E> + Send + Sync + 'static,
     ) -> Self {
@@ -116,7 +121,14 @@ impl<T> Code<T, Row> {
     where
         F: Fn(RecordBatch) -> Result<RecordBatch> + Send + Sync + 'static,
     {
-        let step = step::<F>("map_batches");
+        Self::on_batches(step::<F>("map_batches"), schema, map)
+    }
+
+    pub fn on_batches(
+        step: String,
+        schema: SchemaRef,
+        map: impl Fn(RecordBatch) -> Result<RecordBatch> + Send + Sync + 'static,
+    ) -> Self {
         let (name, output) = (step.clone(), Arc::clone(&schema));
         let function = move |batch| conform(&map(batch)?, &schema, &name);
         Self { step, body: Ok(Body::Maps(output, Arc::new(function))), records: PhantomData }

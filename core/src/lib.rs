@@ -3,6 +3,7 @@
 //! This crate builds plans and never starts one. Use it through the `purvey` crate.
 
 mod checked;
+mod closure;
 mod code;
 mod consumer;
 mod dataset;
@@ -21,7 +22,10 @@ mod supplier;
 #[doc(hidden)]
 pub mod syntax;
 mod transformation;
+#[doc(hidden)]
+pub mod travel;
 
+pub use closure::Closure;
 pub use consumer::{BoxConsumer, Consumer};
 pub use dataset::{Dataset, JoinKind};
 pub use error::{BoxError, Error, Place, Result};

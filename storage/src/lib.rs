@@ -8,9 +8,11 @@ mod layout;
 mod listing;
 mod location;
 mod log;
+mod mark;
 pub mod partition;
 pub mod write;
 
 pub use layout::Layout;
 pub use listing::{ListedFile, Listing, PathKind, Seen, natural_order};
 pub use location::{Address, Entry, Location, redact};
+pub use mark::Mark;

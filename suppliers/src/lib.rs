@@ -8,6 +8,8 @@ mod inline;
 #[cfg(feature = "kafka")]
 pub mod kafka;
 mod rate;
+#[doc(hidden)]
+pub mod travel;
 
 pub use feed::Feed;
 pub use files::{FileOrder, Files, FilesOptions, files_seen};

@@ -4,6 +4,8 @@ use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
 use futures::TryStreamExt;
 use purvey::prelude::*;
 
+use crate::fixtures::place;
+
 /// A table written as SQL values: `table("id, name", "(1, 'Ann'), (2, 'Bo')")`.
 pub fn table(columns: &str, rows: &str) -> BoxSupplier {
     Sql::query(format!("select * from (values {rows}) as t ({columns})")).boxed()
@@ -11,7 +13,7 @@ pub fn table(columns: &str, rows: &str) -> BoxSupplier {
 
 /// The names of the columns and then each row, with `|` between the cells.
 pub async fn lines(supplier: BoxSupplier) -> Result<Vec<String>> {
-    lines_of(supplier.get(&Session::new()).await?).await
+    lines_of(supplier.get(&place::session()).await?).await
 }
 
 pub async fn lines_of(dataset: Dataset) -> Result<Vec<String>> {

@@ -3,6 +3,8 @@
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
 mod checks;
+#[cfg(feature = "cluster")]
+mod cluster;
 mod compiler;
 mod datasets;
 mod files;

@@ -2,6 +2,8 @@
 
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
+#[cfg(all(unix, feature = "cluster"))]
+mod cluster;
 mod commands;
 mod files;
 mod folder;

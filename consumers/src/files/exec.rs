@@ -19,6 +19,7 @@ use datafusion::physical_plan::{
 use futures::{TryFutureExt, TryStreamExt};
 use purvey_core::schema::convert;
 use purvey_core::{Error, Result};
+use serde::{Deserialize, Serialize};
 
 use super::node::{Made, Write};
 use super::open::OpenFiles;
@@ -40,6 +41,22 @@ impl WriteExec {
             Boundedness::Bounded,
         );
         Self { input, write, properties: Arc::new(properties) }
+    }
+}
+
+/// The physical node of a `WriteFiles`, as data for a cluster.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct PackedWrite(Arc<Write>);
+
+impl PackedWrite {
+    /// The top of `plan`, if it is a write.
+    pub fn of(plan: &dyn ExecutionPlan) -> Option<Self> {
+        plan.downcast_ref::<WriteExec>().map(|exec| Self(Arc::clone(&exec.write)))
+    }
+
+    /// The node again.
+    pub fn over(self, input: Arc<dyn ExecutionPlan>) -> Arc<dyn ExecutionPlan> {
+        Arc::new(WriteExec::new(input, self.0))
     }
 }
 
@@ -112,6 +129,13 @@ async fn write_all(
 ) -> Result<RecordBatch> {
     let stage = write.stage.clone();
     let stage = stage.ok_or_else(|| Error::plan("this write is only for `explain`"))?;
+    if !stage.is_in_reach(&context.runtime_env()).await? {
+        let message = "an executor cannot see the place that the client writes to, and would \
+                       leave its files elsewhere; write to an object store that all machines \
+                       reach, or to a folder that all of them mount at this path";
+        let path = write.target.address.to_string();
+        return Err(Error::NotFound { path, message: message.into() });
+    }
     let layout = &write.target.layout;
     let mut files = OpenFiles::new(&write.target, stage, context.runtime_env());
     let mut partitions = Partitions::of(layout)?;

@@ -18,6 +18,8 @@ use purvey_formats::{Compression, Format, WriteOptions};
 use purvey_storage::redact;
 use purvey_storage::write::SaveMode;
 
+pub use exec::PackedWrite;
+
 /// Writes the rows as Parquet, CSV, JSON lines or Arrow IPC, to a local path or an object store.
 ///
 /// A path with an extension is one file, and any other is a folder. The write takes effect at one

@@ -105,15 +105,18 @@ async fn stage(
     needs_a_file: bool,
 ) -> Result<Vec<Made>> {
     let layout = Arc::clone(&target.layout);
+    let session = dataset.get_session().clone();
+    let runtime = Arc::clone(session.state().runtime_env());
+    let stage = if session.remote().is_some() { stage.shared(&runtime).await? } else { stage };
     let writing = dataset.then(Write { target, stage: Some(stage.clone()) })?;
-    let session = writing.get_session();
     let mut reports = session.execute(writing.plan()).await?;
     let mut made = Vec::new();
     while let Some(report) = reports.try_next().await? {
         made.extend(Made::from_batch(&report)?);
     }
+    stage.keep_only(&runtime, made.iter().map(|made| &*made.file.name).collect()).await?;
     if made.is_empty() && needs_a_file {
-        let upload = stage.upload(session.state().runtime_env())?;
+        let upload = stage.upload(&runtime)?;
         made.push(OpenFile::new(&layout, String::new(), upload)?.finish().await?);
     }
     // Stable, so that files which one task wrote in order are numbered in order.

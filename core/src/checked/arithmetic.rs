@@ -11,9 +11,10 @@ use datafusion::logical_expr::{
     ScalarUDFImpl, Signature, Volatility,
 };
 use datafusion::physical_expr_common::datum::apply;
+use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Arithmetic {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) enum Arithmetic {
     Add,
     Subtract,
     Multiply,
@@ -39,15 +40,21 @@ impl Arithmetic {
             Expr::Negative(operand) => vec![*operand],
             other => return other,
         };
-        let signature = Signature::any(operands.len(), Volatility::Immutable);
-        ScalarUDF::new_from_impl(Checked { operation: self, signature }).call(operands)
+        ScalarUDF::new_from_impl(Checked::new(self)).call(operands)
     }
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
-struct Checked {
-    operation: Arithmetic,
+pub(crate) struct Checked {
+    pub operation: Arithmetic,
     signature: Signature,
+}
+
+impl Checked {
+    pub fn new(operation: Arithmetic) -> Self {
+        let operands = if operation == Arithmetic::Negate { 1 } else { 2 };
+        Self { operation, signature: Signature::any(operands, Volatility::Immutable) }
+    }
 }
 
 impl ScalarUDFImpl for Checked {

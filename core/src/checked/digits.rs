@@ -36,12 +36,17 @@ pub(super) fn check(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> 
     if !is_widest {
         return Ok(Transformed::no(expr));
     }
-    let function = ScalarUDF::new_from_impl(Fits(Signature::any(1, Volatility::Immutable)));
-    Ok(Transformed::yes(function.call(vec![expr])))
+    Ok(Transformed::yes(ScalarUDF::new_from_impl(Fits::new()).call(vec![expr])))
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
-struct Fits(Signature);
+pub(crate) struct Fits(Signature);
+
+impl Fits {
+    pub fn new() -> Self {
+        Self(Signature::any(1, Volatility::Immutable))
+    }
+}
 
 impl ScalarUDFImpl for Fits {
     fn name(&self) -> &str {

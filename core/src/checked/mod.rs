@@ -23,8 +23,9 @@ use datafusion::logical_expr::{
 };
 use datafusion::optimizer::AnalyzerRule;
 
-use arithmetic::Arithmetic;
-use sum::CheckedSum;
+pub(crate) use arithmetic::{Arithmetic, Checked};
+pub(crate) use digits::Fits;
+pub(crate) use sum::CheckedSum;
 
 /// The last analyzer rule.
 #[derive(Debug)]

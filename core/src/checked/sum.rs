@@ -24,7 +24,7 @@ use crate::Error;
 
 /// Has the name, signature and result type of DataFusion's `sum`, so its optimizations still apply.
 #[derive(Debug, Default, PartialEq, Eq, Hash)]
-pub(super) struct CheckedSum(Sum);
+pub(crate) struct CheckedSum(Sum);
 
 /// Makes an accumulator of the width that suits the result.
 macro_rules! accumulator {

@@ -52,7 +52,8 @@ impl Dataset {
 }
 
 impl<T> Dataset<T> {
-    /// The plan as a `DataFrame`. Integers stay checked, and purvey's steps still run.
+    /// The plan as a `DataFrame`. Integers stay checked, and purvey's steps still run. A frame
+    /// runs in this process, even if the session has a cluster.
     pub fn to_dataframe(&self) -> DataFrame {
         DataFrame::new(self.session.state_for_run(), self.plan().clone())
     }

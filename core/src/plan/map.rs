@@ -21,6 +21,8 @@ use datafusion::physical_plan::{
 use futures::{StreamExt, TryStreamExt};
 
 use super::{Flow, Operator};
+use crate::code::Body;
+use crate::travel::ErasedClosure;
 use crate::{Error, Result};
 
 pub(crate) type Function = dyn Fn(RecordBatch) -> Result<RecordBatch> + Send + Sync;
@@ -29,6 +31,8 @@ pub(crate) type Function = dyn Fn(RecordBatch) -> Result<RecordBatch> + Send + S
 #[derive(Clone)]
 pub struct MapBatches {
     step: String,
+    /// Whether `step` is a name that the user gave.
+    is_named: bool,
     output: Output,
     function: Arc<Function>,
 }
@@ -44,13 +48,32 @@ enum Output {
 impl MapBatches {
     /// A step whose function returns batches of `schema`.
     pub(crate) fn new(step: String, schema: SchemaRef, function: Arc<Function>) -> Self {
-        Self { step, output: Output::Columns(schema), function }
+        Self { step, is_named: false, output: Output::Columns(schema), function }
     }
 
     /// A step whose function only leaves rows out, so that event time follows its column.
     pub(crate) fn subset(step: String, input: &SchemaRef, function: Arc<Function>) -> Self {
         let columns = input.fields().iter().map(|field| field.name().clone()).collect();
-        Self { step, output: Output::Subset(columns), function }
+        Self { step, is_named: false, output: Output::Subset(columns), function }
+    }
+
+    pub(crate) fn named(self) -> Self {
+        Self { is_named: true, ..self }
+    }
+
+    /// What errors call the step.
+    pub fn step(&self) -> &str {
+        &self.step
+    }
+
+    /// The [`Closure`](crate::Closure) that it was made from, unless the code has no name.
+    pub fn closure(&self) -> Option<ErasedClosure> {
+        let function = Arc::clone(&self.function);
+        let body = match &self.output {
+            Output::Columns(schema) => Body::Maps(Arc::clone(schema), function),
+            Output::Subset(_) => Body::Filters(function),
+        };
+        self.is_named.then(|| ErasedClosure { name: self.step.clone(), body: Ok(body) })
     }
 
     fn call(&self, batch: RecordBatch) -> Result<RecordBatch> {
@@ -108,14 +131,14 @@ impl Operator for MapBatches {
 }
 
 #[derive(Debug)]
-struct MapBatchesExec {
+pub(crate) struct MapBatchesExec {
     input: Arc<dyn ExecutionPlan>,
-    map: MapBatches,
+    pub map: MapBatches,
     properties: Arc<PlanProperties>,
 }
 
 impl MapBatchesExec {
-    fn new(input: Arc<dyn ExecutionPlan>, map: MapBatches) -> Self {
+    pub fn new(input: Arc<dyn ExecutionPlan>, map: MapBatches) -> Self {
         let properties = match &map.output {
             Output::Subset(_) => Arc::clone(input.properties()),
             Output::Columns(schema) => Arc::new(PlanProperties::new(

@@ -26,8 +26,8 @@ pub use extent::{
     Extent, MAX_EXPRESSION_DEPTH, MAX_PLAN_DEPTH, MAX_PLAN_NODES, expression_too_deep,
     plan_too_deep, plan_too_large,
 };
-pub(crate) use map::Function;
 pub use map::MapBatches;
+pub(crate) use map::{Function, MapBatchesExec};
 pub use named::Named;
 pub use node::{Flow, Node, Operator};
 pub use pass_through::{Pass, PassThroughExec, Start};
@@ -36,5 +36,5 @@ pub use required::Required;
 pub use tables::tables;
 pub use tally::Tally;
 pub use watermark::Watermark;
-pub(crate) use window::time_column;
 pub use window::{Shape, WINDOW_END, WINDOW_START, Window, micros};
+pub(crate) use window::{WindowStarts, time_column};

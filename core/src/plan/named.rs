@@ -11,6 +11,7 @@ use futures::TryStreamExt;
 
 use super::pass_through::{Pass, PassThroughExec, Start};
 use super::{Flow, Operator};
+use crate::travel::Abroad;
 use crate::{Error, Result};
 
 /// Gives its name to the errors of the steps below it.
@@ -53,6 +54,10 @@ impl Operator for Named {
 }
 
 impl Pass for Named {
+    fn abroad(&self) -> Abroad {
+        Abroad::Named(self.clone())
+    }
+
     fn execute(&self, start: Start<'_>) -> Result<SendableRecordBatchStream> {
         let input = start().map_err(|error| self.claim(error.into()))?;
         let (schema, name) = (input.schema(), self.clone());

@@ -18,6 +18,7 @@ use datafusion::physical_plan::{
 };
 
 use super::stack;
+use crate::travel::Abroad;
 
 /// Starts the input's stream.
 pub type Start<'a> = &'a dyn Fn() -> Result<SendableRecordBatchStream>;
@@ -38,6 +39,9 @@ pub trait Pass: Debug + Display + Send + Sync {
     fn lets_filters_through(&self) -> bool {
         true
     }
+
+    /// What it is in a plan that runs on a cluster.
+    fn abroad(&self) -> Abroad;
 
     /// Makes the stream of one partition.
     fn execute(&self, start: Start<'_>) -> crate::Result<SendableRecordBatchStream>;
@@ -64,6 +68,11 @@ impl PassThroughExec {
             Arc::make_mut(&mut properties).set_eq_properties(equivalences);
         }
         Ok(Arc::new(Self { input, pass, properties }))
+    }
+
+    /// What it does on the side.
+    pub fn pass(&self) -> &dyn Pass {
+        &*self.pass
     }
 }
 

@@ -14,6 +14,7 @@ use futures::StreamExt;
 
 use super::pass_through::{Pass, PassThroughExec, Start};
 use super::{Flow, Operator};
+use crate::travel::Abroad;
 use crate::{Error, Place, Result};
 
 /// Fails on a null in any of its columns, which from here on are not nullable.
@@ -62,6 +63,10 @@ impl Operator for Required {
 }
 
 impl Pass for Required {
+    fn abroad(&self) -> Abroad {
+        Abroad::Required(self.clone())
+    }
+
     fn schema(&self, input: SchemaRef) -> SchemaRef {
         let fields: Vec<_> = input.fields().iter().map(|field| self.field(field)).collect();
         Arc::new(Schema::new_with_metadata(fields, input.metadata().clone()))

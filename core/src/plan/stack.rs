@@ -18,11 +18,12 @@ use futures::{Stream, StreamExt};
 use super::MAX_EXPRESSION_DEPTH;
 use super::pass_through::{Pass, PassThroughExec, Start};
 use crate::Result;
+use crate::travel::Abroad;
 
 /// Generous for one level of DataFusion's recursion in a debug build.
 const BYTES_PER_LEVEL: usize = 16 << 10;
 /// The most that is ever asked for: address space is not endless either.
-const MOST_ROOM: usize = 512 << 20;
+pub const MOST_ROOM: usize = 512 << 20;
 /// What a plan can count on from a Tokio worker's 2 MiB.
 const ORDINARY_ROOM: usize = 1536 << 10;
 
@@ -52,10 +53,7 @@ pub async fn poll_with_room<F: Future>(room: usize, future: F) -> F::Output {
 
 /// Makes a plan safe to execute if it needs more `room` than a thread has. Any node may be polled
 /// from a task of its own, so each one is guarded.
-pub(crate) fn guard_if_deep(
-    plan: Arc<dyn ExecutionPlan>,
-    room: usize,
-) -> Result<Arc<dyn ExecutionPlan>> {
+pub fn guard_if_deep(plan: Arc<dyn ExecutionPlan>, room: usize) -> Result<Arc<dyn ExecutionPlan>> {
     if room <= ORDINARY_ROOM {
         return Ok(plan);
     }
@@ -76,6 +74,10 @@ impl fmt::Display for StackGuard {
 }
 
 impl Pass for StackGuard {
+    fn abroad(&self) -> Abroad {
+        Abroad::Nothing
+    }
+
     fn execute(&self, start: Start<'_>) -> Result<SendableRecordBatchStream> {
         let input = with_room(self.room, start)?;
         let schema = input.schema();

@@ -12,6 +12,7 @@ use futures::TryStreamExt;
 
 use super::pass_through::{Pass, PassThroughExec, Start};
 use super::{Flow, Operator};
+use crate::travel::{Abroad, Observer};
 use crate::{Counters, Result};
 
 /// Adds to counters as rows pass.
@@ -51,6 +52,15 @@ impl Operator for Tally {
     }
 }
 
+impl Observer for Tally {
+    fn passed(&self, rows: u64) {
+        self.counters.add(self.rows, rows);
+        if let Some(runs) = self.runs {
+            self.counters.add(runs, 1);
+        }
+    }
+}
+
 /// One execution, which all of its partitions share.
 #[derive(Debug)]
 struct Run {
@@ -65,6 +75,10 @@ impl fmt::Display for Run {
 }
 
 impl Pass for Run {
+    fn abroad(&self) -> Abroad {
+        Abroad::Observer(Arc::new(self.tally.clone()))
+    }
+
     fn must_run(&self) -> bool {
         true
     }

@@ -9,7 +9,9 @@ use datafusion::prelude::SessionConfig;
 use object_store::ObjectStore;
 
 use super::engine::{Engine, default_config};
+use super::remote::Link;
 use super::{Session, memory, stores};
+use crate::travel::Remote;
 use crate::{Error, Result, Sealed, names};
 
 /// Collects the settings of a [`Session`]. Nothing is checked until [`build`](Self::build).
@@ -22,6 +24,7 @@ pub struct SessionBuilder {
     settings: Vec<(String, String)>,
     properties: BTreeMap<String, String>,
     stores: Vec<(String, Store)>,
+    remote: Option<Arc<dyn Remote>>,
 }
 
 #[derive(Clone)]
@@ -47,7 +50,8 @@ impl SessionBuilder {
         self
     }
 
-    /// How many parts of a plan run side by side. The default is the number of cores.
+    /// How many parts of a plan run side by side. The default is the number of cores, or on a
+    /// cluster the threads of all its executors.
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = Some(threads);
         self
@@ -84,6 +88,13 @@ impl SessionBuilder {
     ) -> Self {
         let options = options.into_iter().map(|(key, value)| (key.into(), value.into())).collect();
         self.stores.push((url.as_ref().to_owned(), Store::Options(options)));
+        self
+    }
+
+    /// Has `remote` run the session's plans.
+    #[doc(hidden)]
+    pub fn remote(mut self, remote: Arc<dyn Remote>) -> Self {
+        self.remote = Some(remote);
         self
     }
 
@@ -142,6 +153,10 @@ impl SessionBuilder {
                 let why = why.find_root().message().into_owned();
                 Error::setting(key, format!("cannot be `{value}`: {why}"))
             })?;
+        }
+        if let Some(remote) = self.remote.clone() {
+            remote.configure(&mut config)?;
+            config.set_extension(Arc::new(Link { remote, parts: self.threads }));
         }
         Ok(config)
     }

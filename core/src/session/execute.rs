@@ -8,16 +8,20 @@ use datafusion::common::human_readable_size;
 use datafusion::execution::memory_pool::MemoryLimit;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::{ExecutionPlan, execute_stream};
+use datafusion::prelude::SessionConfig;
 use futures::future::BoxFuture;
 use futures::stream::BoxStream;
 use futures::{FutureExt, StreamExt};
 
 use super::Session;
 use crate::plan::{Extent, stack};
+use crate::travel::Planned;
 use crate::{Error, Result};
 
 /// A stream of Arrow batches. Dropping it stops the work behind it.
 pub type Batches = BoxStream<'static, Result<RecordBatch>>;
+
+type Adjust<'a> = &'a (dyn Fn(&mut SessionConfig) + Sync);
 
 /// A user's SQL function may panic anywhere in a query, even while constants are folded.
 const QUERY: &str = "a function in the query";
@@ -30,22 +34,37 @@ impl Session {
         plan: &'a LogicalPlan,
     ) -> BoxFuture<'a, Result<Arc<dyn ExecutionPlan>>> {
         // Boxed for the reason that `Sealed` gives.
-        self.plan_physically(plan).boxed()
+        let guarded = |planned: Planned| stack::guard_if_deep(planned.plan, planned.room);
+        self.plan_physically(plan, &|_| {}).map(move |planned| guarded(planned?)).boxed()
     }
 
-    async fn plan_physically(&self, plan: &LogicalPlan) -> Result<Arc<dyn ExecutionPlan>> {
+    /// Plans a bounded plan under the settings as `adjust` leaves them.
+    #[doc(hidden)]
+    pub fn plan_with<'a>(
+        &'a self,
+        plan: &'a LogicalPlan,
+        adjust: Adjust<'a>,
+    ) -> BoxFuture<'a, Result<Planned>> {
+        self.plan_physically(plan, adjust).boxed()
+    }
+
+    async fn plan_physically(&self, plan: &LogicalPlan, adjust: Adjust<'_>) -> Result<Planned> {
         let room = Extent::of(plan, &[])?.stack_room();
-        let state = self.state_for_run();
+        let mut state = self.state_for_run();
+        adjust(state.config_mut());
         let planning = stack::poll_with_room(room, state.create_physical_plan(plan));
         let planned = AssertUnwindSafe(planning).catch_unwind().await;
         let physical = planned.map_err(|panic| Error::panicked(QUERY, &*panic))??;
-        stack::guard_if_deep(physical, room)
+        Ok(Planned { plan: physical, config: state.config().clone(), room })
     }
 
     /// Starts a bounded plan. It runs no faster than the stream is polled.
     #[doc(hidden)]
     pub fn execute<'a>(&'a self, plan: &'a LogicalPlan) -> BoxFuture<'a, Result<Batches>> {
-        self.physical_plan(plan).map(|physical| self.start(physical?)).boxed()
+        let Some(link) = self.link() else {
+            return self.physical_plan(plan).map(|physical| self.start(physical?)).boxed();
+        };
+        link.remote.execute(self, plan, link.parts)
     }
 
     fn start(&self, plan: Arc<dyn ExecutionPlan>) -> Result<Batches> {

@@ -5,6 +5,7 @@ mod counters;
 mod engine;
 mod execute;
 mod memory;
+mod remote;
 mod stores;
 
 use std::any::{Any, TypeId};
@@ -45,6 +46,7 @@ pub struct Session {
     properties: Arc<BTreeMap<String, String>>,
     counters: Counters,
     extensions: Arc<HashMap<TypeId, Arc<dyn Any + Send + Sync>>>,
+    stays_local: bool,
     pub(crate) scope: Scope,
 }
 

@@ -7,8 +7,10 @@ use async_trait::async_trait;
 use datafusion::execution::{SendableRecordBatchStream, SessionState};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
-use futures::{TryStreamExt, stream};
+use futures::future::BoxFuture;
+use futures::{FutureExt, TryStreamExt, stream};
 use purvey_core::plan::{Flow, Operator, Pass, PassThroughExec, Start};
+use purvey_core::travel::{Abroad, Observer};
 use purvey_core::{Error, Result};
 use tokio_util::sync::CancellationToken;
 
@@ -69,7 +71,21 @@ impl Operator for Watch {
     }
 }
 
+impl Observer for Watch {
+    fn passed(&self, rows: u64) {
+        self.ledger.add_rows(rows);
+    }
+
+    fn interruption(&self) -> BoxFuture<'static, Error> {
+        self.stop.clone().cancelled_owned().map(|()| Error::external(Interrupted)).boxed()
+    }
+}
+
 impl Pass for Watch {
+    fn abroad(&self) -> Abroad {
+        Abroad::Observer(Arc::new(self.clone()))
+    }
+
     fn must_run(&self) -> bool {
         true
     }

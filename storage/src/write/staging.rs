@@ -27,6 +27,8 @@ const ABANDONED_AFTER: Duration = Duration::from_secs(24 * 60 * 60);
 pub struct Stage {
     folder: Address,
     write: String,
+    /// Whether tasks on other machines write to it.
+    is_shared: bool,
 }
 
 impl Stage {
@@ -34,6 +36,34 @@ impl Stage {
     pub fn upload(&self, runtime: &RuntimeEnv) -> Result<Upload> {
         let folder = Location::at(runtime, &self.folder)?;
         Ok(Upload::to(folder.child(&free_name(&self.write))?))
+    }
+
+    /// The same stage, for tasks on other machines. It leaves a mark there for them to find.
+    pub async fn shared(self, runtime: &RuntimeEnv) -> Result<Self> {
+        self.mark(runtime)?.put(Vec::new()).await?;
+        Ok(Self { is_shared: true, ..self })
+    }
+
+    /// Whether this machine's way to the stage leads where its owner's does. A path may be on
+    /// each machine's own disk, and a bucket's name at each one's own endpoint.
+    pub async fn is_in_reach(&self, runtime: &RuntimeEnv) -> Result<bool> {
+        Ok(!self.is_shared || self.mark(runtime)?.head().await?.is_some())
+    }
+
+    /// Deletes the mark, and what tasks that were run twice have left beside `kept`.
+    pub async fn keep_only(&self, runtime: &RuntimeEnv, kept: BTreeSet<&str>) -> Result<()> {
+        let folder = Location::at(runtime, &self.folder)?;
+        // On a disk, the end of a write deletes all that bears its name.
+        if !self.is_shared || folder.is_local() {
+            return Ok(());
+        }
+        let names = folder.list().await?.into_iter().map(|entry| entry.name);
+        let spare = names.filter(|name| write_of(name) == self.write && !kept.contains(&**name));
+        folder.delete_children(spare.collect::<Vec<_>>()).await
+    }
+
+    fn mark(&self, runtime: &RuntimeEnv) -> Result<Location> {
+        Location::at(runtime, &self.folder)?.child(&format!("{}.mark", self.write))
     }
 }
 
@@ -57,7 +87,7 @@ impl Staging {
     }
 
     pub fn stage(&self) -> Stage {
-        Stage { folder: self.folder.address(), write: self.id.clone() }
+        Stage { folder: self.folder.address(), write: self.id.clone(), is_shared: false }
     }
 
     pub fn folder(&self) -> &Location {

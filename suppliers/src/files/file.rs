@@ -144,7 +144,7 @@ impl OpenFile {
         Error::data(Place::source(&self.name), message)
     }
 
-    fn check(&self, now: Option<&ObjectMeta>) -> Result<()> {
+    pub fn check(&self, now: Option<&ObjectMeta>) -> Result<()> {
         let Some(now) = now else {
             let message = "it was removed before it was read to its end; put it back, or name it \
                            in `exclude`";

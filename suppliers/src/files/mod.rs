@@ -18,6 +18,7 @@ mod stream;
 mod survey;
 mod table;
 mod tasks;
+pub(crate) mod travel;
 
 use std::fmt;
 use std::marker::PhantomData;

@@ -48,7 +48,7 @@ pub(super) struct FileTable {
 }
 
 /// What a query asks of the files of one group.
-#[derive(Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Scan {
     pub columns: Columns,
     pub reading: Reading,

@@ -13,6 +13,7 @@ mod position;
 mod rows;
 mod stream;
 mod table;
+pub(crate) mod travel;
 
 use std::fmt;
 use std::marker::PhantomData;

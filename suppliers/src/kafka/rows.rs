@@ -26,7 +26,7 @@ const NAME_CHARACTERS: usize = 128;
 pub(super) struct Source {
     pub options: Options,
     pub columns: Columns,
-    rejects: Option<Address>,
+    pub rejects: Option<Address>,
 }
 
 impl Source {

@@ -6,15 +6,20 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::{self, TableProvider};
+use datafusion::common::Statistics;
+use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::datasource::TableType;
+use datafusion::datasource::source::{DataSource, DataSourceExec};
+use datafusion::error::Result as EngineResult;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::Expr;
-use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_expr::projection::ProjectionExprs;
+use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
-use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
+use datafusion::physical_plan::{DisplayFormatType, ExecutionPlan, Partitioning};
 use futures::{StreamExt, TryFutureExt, TryStreamExt, stream};
 use itertools::Itertools;
-use purvey_core::{Batches, Counters, Error, Result};
+use purvey_core::{Counters, Error, Result};
 use tokio::sync::OnceCell;
 
 use super::Position;
@@ -27,16 +32,16 @@ use super::rows::{RowMaker, Source};
 pub(super) struct KafkaTable(pub Arc<Source>);
 
 /// One run of a plan. Its offsets are looked up by the first share that is pulled.
-struct Scan {
-    source: Arc<Source>,
-    wanted: Vec<usize>,
+pub(super) struct Scan {
+    pub source: Arc<Source>,
+    pub wanted: Vec<usize>,
     schema: SchemaRef,
-    shares: usize,
+    pub shares: usize,
     spans: OnceCell<Result<(Cluster, Vec<Span>)>>,
 }
 
-/// Every so-manieth partition. Each is read by one share, so its order is kept.
-struct Share(Arc<Scan>, usize);
+#[derive(Clone)]
+pub(super) struct KafkaScan(pub Arc<Scan>);
 
 #[async_trait]
 impl TableProvider for KafkaTable {
@@ -54,47 +59,98 @@ impl TableProvider for KafkaTable {
         projection: Option<&Vec<usize>>,
         _: &[Expr],
         _: Option<usize>,
-    ) -> datafusion::error::Result<Arc<dyn ExecutionPlan>> {
+    ) -> EngineResult<Arc<dyn ExecutionPlan>> {
         let all = &self.0.columns.schema;
         let wanted = projection.cloned().unwrap_or_else(|| (0..all.fields().len()).collect());
         let schema = Arc::new(all.project(&wanted)?);
         let shares = state.config().target_partitions().max(1);
         let (source, spans) = (Arc::clone(&self.0), OnceCell::new());
-        let scan = Arc::new(Scan { source, wanted, schema: Arc::clone(&schema), shares, spans });
-        let shares = (0..shares).map(|at| Arc::new(Share(Arc::clone(&scan), at)) as _).collect();
-        Ok(Arc::new(StreamingTableExec::try_new(schema, shares, None, [], false, None)?))
+        let scan = Scan { source, wanted, schema, shares, spans };
+        Ok(DataSourceExec::from_data_source(KafkaScan(Arc::new(scan))))
     }
 }
 
-impl PartitionStream for Share {
-    fn schema(&self) -> &SchemaRef {
-        &self.0.schema
+impl DataSource for KafkaScan {
+    fn open(
+        &self,
+        share: usize,
+        context: Arc<TaskContext>,
+    ) -> EngineResult<SendableRecordBatchStream> {
+        let (scan, counters) = (Arc::clone(&self.0), Counters::of(&context));
+        let spans = async move { scan.share(share, &counters).await };
+        Ok(read(&self.0.source, &self.0.wanted, spans, &context)?)
     }
 
-    fn execute(&self, context: Arc<TaskContext>) -> SendableRecordBatchStream {
-        let Self(scan, share) = self;
-        let counters = Counters::of(&context);
-        let maker =
-            RowMaker::new(&scan.source, &scan.wanted, &context.runtime_env(), counters.clone());
-        let batches = Arc::clone(scan).read(*share, maker, counters).try_flatten_stream();
-        Box::pin(RecordBatchStreamAdapter::new(Arc::clone(&scan.schema), batches.err_into()))
+    fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let names = self.0.schema.fields().iter().map(|field| field.name()).join(", ");
+        write!(
+            f,
+            "{}, shares={}, projection=[{names}]",
+            self.0.source.options.topics, self.0.shares
+        )
+    }
+
+    fn output_partitioning(&self) -> Partitioning {
+        Partitioning::UnknownPartitioning(self.0.shares)
+    }
+
+    fn eq_properties(&self) -> EquivalenceProperties {
+        EquivalenceProperties::new(Arc::clone(&self.0.schema))
+    }
+
+    fn partition_statistics(&self, _: Option<usize>) -> EngineResult<Arc<Statistics>> {
+        Ok(Arc::new(Statistics::new_unknown(&self.0.schema)))
+    }
+
+    fn with_fetch(&self, _: Option<usize>) -> Option<Arc<dyn DataSource>> {
+        None
+    }
+
+    fn fetch(&self) -> Option<usize> {
+        None
+    }
+
+    fn try_swapping_with_projection(
+        &self,
+        _: &ProjectionExprs,
+    ) -> EngineResult<Option<Arc<dyn DataSource>>> {
+        Ok(None)
+    }
+
+    fn apply_expressions(
+        &self,
+        _: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> EngineResult<TreeNodeRecursion>,
+    ) -> EngineResult<TreeNodeRecursion> {
+        Ok(TreeNodeRecursion::Continue)
     }
 }
 
 impl Scan {
-    async fn read(
-        self: Arc<Self>,
-        share: usize,
-        maker: Result<Arc<RowMaker>>,
-        counters: Counters,
-    ) -> Result<Batches> {
-        let (options, maker) = (&self.source.options, maker?);
-        let losses = options.losses(&counters);
+    /// Every so-manieth partition. Each is read by one share, so its order is kept.
+    pub async fn share(&self, at: usize, counters: &Counters) -> Result<(Cluster, Vec<Span>)> {
+        let (options, losses) = (&self.source.options, self.source.options.losses(counters));
         let (cluster, spans) = self.spans.get_or_init(|| spans(options, &losses)).await.clone()?;
-        let spans = spans.into_iter().skip(share).step_by(self.shares).collect_vec();
-        let reads = Fetcher::with(&cluster, losses).read(&spans, maker.shape()).await?;
-        Ok(maker.batches(stream::iter(reads).flatten().boxed()))
+        Ok((cluster, spans.into_iter().skip(at).step_by(self.shares).collect()))
     }
+}
+
+/// The `wanted` columns of the records in `spans`.
+pub(super) fn read(
+    source: &Source,
+    wanted: &[usize],
+    spans: impl Future<Output = Result<(Cluster, Vec<Span>)>> + Send + 'static,
+    context: &TaskContext,
+) -> Result<SendableRecordBatchStream> {
+    let counters = Counters::of(context);
+    let losses = source.options.losses(&counters);
+    let maker = RowMaker::new(source, wanted, &context.runtime_env(), counters)?;
+    let batches = async move {
+        let (cluster, spans) = spans.await?;
+        let reads = Fetcher::with(&cluster, losses).read(&spans, maker.shape()).await?;
+        Ok::<_, Error>(maker.batches(stream::iter(reads).flatten().boxed()))
+    };
+    let schema = Arc::new(source.columns.schema.project(wanted)?);
+    Ok(Box::pin(RecordBatchStreamAdapter::new(schema, batches.try_flatten_stream().err_into())))
 }
 
 /// The spans that are not empty, the longest first.
@@ -141,8 +197,8 @@ async fn spans(options: &Options, losses: &Losses) -> Result<(Cluster, Vec<Span>
     Ok((cluster, spans))
 }
 
-impl fmt::Debug for Share {
+impl fmt::Debug for KafkaScan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "share {} of {}", self.1, self.0.source.options.topics)
+        self.fmt_as(DisplayFormatType::Default, f)
     }
 }

@@ -6,6 +6,14 @@ use purvey::{BadRows, Counters};
 use super::folder::Folder;
 use super::{query, read, session};
 use crate::checks::assert_says;
+use crate::fixtures::place::in_both_places;
+
+in_both_places!(
+    a_bad_row_fails_with_its_place,
+    skipped_rows_are_counted_and_the_same_for_every_query,
+    rejects_hold_each_bad_row_once,
+    rejects_that_cannot_be_kept_are_an_error,
+);
 
 const ORDERS: &str = "id,qty\n1,4\n2,many\n3,5,6\n4,7\n";
 
@@ -13,13 +21,11 @@ fn orders(folder: &Folder) -> Files {
     Files::new(folder.join("in")).schema("id int, qty int")
 }
 
-#[tokio::test]
 async fn a_bad_row_fails_with_its_place() {
     let folder = Folder::with(&[("in/a.csv", "id,qty\n1,4\n2,many\n")]);
     assert_says(read(orders(&folder)).await.unwrap_err(), &["a.csv", "line 3", "`qty`", "many"]);
 }
 
-#[tokio::test]
 async fn skipped_rows_are_counted_and_the_same_for_every_query() {
     let (folder, session) = (Folder::with(&[("in/a.csv", ORDERS)]), session());
     let files = orders(&folder).bad_rows(BadRows::Skip);
@@ -30,7 +36,6 @@ async fn skipped_rows_are_counted_and_the_same_for_every_query() {
     assert_eq!(query(files, "select id from t").await.unwrap(), ["id", "1", "4"]);
 }
 
-#[tokio::test]
 async fn rejects_hold_each_bad_row_once() {
     let folder = Folder::with(&[("in/a.csv", ORDERS), ("in/more/a.csv", "id,qty\nx,1\n")]);
     let files = orders(&folder).rejects(folder.join("in/_rejects"));
@@ -48,7 +53,6 @@ async fn rejects_hold_each_bad_row_once() {
     assert_says(&rejects[3], &["more/a.csv|2|x,1|"]);
 }
 
-#[tokio::test]
 async fn rejects_that_cannot_be_kept_are_an_error() {
     let folder = Folder::with(&[("in/a.csv", ORDERS), ("file", "")]);
     let inside = orders(&folder).rejects(folder.join("in/bad"));

@@ -8,6 +8,18 @@ use serde::{Deserialize, Serialize};
 use super::folder::Folder;
 use super::{columns, query, read, session};
 use crate::checks::assert_says;
+use crate::fixtures::place::in_both_places;
+
+in_both_places!(
+    the_columns_are_the_union_of_those_of_the_files,
+    a_schema_picks_orders_and_types_the_columns,
+    a_schema_that_the_files_do_not_meet_is_an_error,
+    no_value_is_changed_to_fit,
+    a_null_in_a_required_column_is_an_error,
+    a_record_type_guides_reading,
+    aliases_and_defaults_hold_file_by_file,
+    the_fields_of_nested_values_bind_by_name,
+);
 
 const FORMATS: [&str; 4] = ["csv", "jsonl", "parquet", "arrow"];
 
@@ -18,7 +30,6 @@ async fn two_files(format: &str, first: &str, second: &str) -> Folder {
     folder
 }
 
-#[tokio::test]
 async fn the_columns_are_the_union_of_those_of_the_files() {
     for format in FORMATS {
         let second = r#"select 'new' as note, 8 as " Unit-Price", 3 as "W""#;
@@ -34,7 +45,6 @@ async fn the_columns_are_the_union_of_those_of_the_files() {
     }
 }
 
-#[tokio::test]
 async fn a_schema_picks_orders_and_types_the_columns() {
     for format in FORMATS {
         let folder =
@@ -46,7 +56,6 @@ async fn a_schema_picks_orders_and_types_the_columns() {
     }
 }
 
-#[tokio::test]
 async fn a_schema_that_the_files_do_not_meet_is_an_error() {
     for format in FORMATS {
         let folder = two_files(format, "select 1 as id, 2 as qty", "select 2 as id").await;
@@ -57,7 +66,6 @@ async fn a_schema_that_the_files_do_not_meet_is_an_error() {
     }
 }
 
-#[tokio::test]
 async fn no_value_is_changed_to_fit() {
     for format in FORMATS {
         let folder = two_files(format, "select 1 as qty", "select 2.9::double as qty").await;
@@ -69,7 +77,6 @@ async fn no_value_is_changed_to_fit() {
     }
 }
 
-#[tokio::test]
 async fn a_null_in_a_required_column_is_an_error() {
     for format in FORMATS {
         let folder = two_files(format, "select 1 as id, 1 as n", "select 2 as id, null::int as n");
@@ -97,7 +104,6 @@ fn item(code: &str, day: &str, qty: u8) -> Item {
     Item { code: code.into(), day: day.parse().unwrap(), note: None, qty }
 }
 
-#[tokio::test]
 async fn a_record_type_guides_reading() {
     let folder = Folder::with(&[("a.csv", "Code,day,qty\n1.50,25/06/2026,\n1e3,03/04/2026,7\n")]);
     let items = Files::new(folder.path()).typed::<Item>();
@@ -109,7 +115,6 @@ async fn a_record_type_guides_reading() {
     assert_says(error, &["b.csv", "line 2", "qty", "300"]);
 }
 
-#[tokio::test]
 async fn aliases_and_defaults_hold_file_by_file() {
     for format in FORMATS {
         let first = "select 'a' as code, date '2026-01-01' as day, 5 as qty";
@@ -119,7 +124,6 @@ async fn aliases_and_defaults_hold_file_by_file() {
     }
 }
 
-#[tokio::test]
 async fn the_fields_of_nested_values_bind_by_name() {
     for format in ["jsonl", "parquet", "arrow"] {
         let first = "select [named_struct('x', 1, 'y', 2)] as spots";

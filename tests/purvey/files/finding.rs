@@ -6,8 +6,21 @@ use purvey::{Error, Format};
 use super::folder::Folder;
 use super::{query, read, session};
 use crate::checks::assert_says;
+use crate::fixtures::place::in_both_places;
 
-#[tokio::test]
+in_both_places!(
+    the_names_say_the_format_and_the_compression,
+    sub_folders_are_read_and_side_files_are_not,
+    a_path_that_exists_is_no_glob,
+    files_of_other_formats_are_passed_over_aloud,
+    a_format_that_is_given_needs_no_extension,
+    no_match_is_an_error_even_with_a_schema,
+    a_pipe_does_not_pass_for_an_empty_file,
+    each_get_sees_the_files_that_are_there,
+    a_file_that_changes_after_get_is_an_error,
+    the_file_can_be_a_column,
+);
+
 async fn the_names_say_the_format_and_the_compression() {
     let folder = Folder::new();
     let names = "a.parquet a.csv A.CSV a.tsv a.jsonl a.json a.arrow a.csv.gz a.csv.zst \
@@ -20,7 +33,6 @@ async fn the_names_say_the_format_and_the_compression() {
     assert_eq!(lines.collect(&session()).await.unwrap(), ["x,y", "z"]);
 }
 
-#[tokio::test]
 async fn sub_folders_are_read_and_side_files_are_not() {
     let folder = Folder::with(&[
         ("f10.csv", "n\n10\n"),
@@ -42,13 +54,11 @@ async fn sub_folders_are_read_and_side_files_are_not() {
     assert_eq!(read(some).await.unwrap(), ["n", "2"]);
 }
 
-#[tokio::test]
 async fn a_path_that_exists_is_no_glob() {
     let folder = Folder::with(&[("a[1].csv", "n\n1\n"), ("a1.csv", "n\n2\n")]);
     assert_eq!(read(Files::new(folder.join("a[1].csv"))).await.unwrap(), ["n", "1"]);
 }
 
-#[tokio::test]
 async fn files_of_other_formats_are_passed_over_aloud() {
     let folder = Folder::with(&[("a.csv", "n\n1\n"), ("notes.txt", "hello"), ("b.xlsx", "PK")]);
     let files = Files::new(folder.path());
@@ -61,7 +71,6 @@ async fn files_of_other_formats_are_passed_over_aloud() {
     assert_eq!(read(Files::json(folder.path())).await.unwrap(), ["n", "2"]);
 }
 
-#[tokio::test]
 async fn a_format_that_is_given_needs_no_extension() {
     let folder = Folder::with(&[("hive/000000_0", "n\n1\n"), ("old/a.dat", "n\n2\n")]);
     assert_says(read(Files::new(folder.join("hive"))).await.unwrap_err(), &["`format`"]);
@@ -74,7 +83,6 @@ async fn a_format_that_is_given_needs_no_extension() {
     assert_eq!(read(as_text).await.unwrap(), ["value", "n", "3"]);
 }
 
-#[tokio::test]
 async fn no_match_is_an_error_even_with_a_schema() {
     let folder = Folder::with(&[("orders/1.csv", "n\n1\n"), ("done/_SUCCESS", "")]);
     for (files, part) in [
@@ -90,7 +98,6 @@ async fn no_match_is_an_error_even_with_a_schema() {
 }
 
 #[cfg(unix)]
-#[tokio::test]
 async fn a_pipe_does_not_pass_for_an_empty_file() {
     let folder = Folder::new();
     let made = std::process::Command::new("mkfifo").arg(folder.join("a.csv")).status();
@@ -99,7 +106,6 @@ async fn a_pipe_does_not_pass_for_an_empty_file() {
     assert_says(read(files).await.unwrap_err(), &["a.csv", "pipe"]);
 }
 
-#[tokio::test]
 async fn each_get_sees_the_files_that_are_there() {
     let (folder, session) = (Folder::with(&[("1.csv", "n\n1\n")]), session());
     let files = Files::new(folder.path());
@@ -109,7 +115,6 @@ async fn each_get_sees_the_files_that_are_there() {
     assert_eq!(before.count().await.unwrap(), 1);
 }
 
-#[tokio::test]
 async fn a_file_that_changes_after_get_is_an_error() {
     for name in ["a.csv", "a.parquet"] {
         let folder = Folder::new();
@@ -126,7 +131,6 @@ async fn a_file_that_changes_after_get_is_an_error() {
     }
 }
 
-#[tokio::test]
 async fn the_file_can_be_a_column() {
     for format in ["csv", "parquet"] {
         let folder = Folder::new();

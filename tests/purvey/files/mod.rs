@@ -3,7 +3,7 @@
 mod bad_rows;
 mod binding;
 mod finding;
-mod folder;
+pub mod folder;
 mod large;
 mod laziness;
 mod options;
@@ -17,6 +17,7 @@ mod written;
 use purvey::prelude::*;
 
 use crate::checks::lines_of;
+use crate::fixtures::place;
 
 /// The names of the columns and then each row, with two threads.
 async fn read(supplier: impl Supplier<Record = Row> + 'static) -> Result<Vec<String>> {
@@ -37,5 +38,5 @@ async fn columns(files: Files) -> String {
 }
 
 fn session() -> Session {
-    Session::builder().threads(2).build().unwrap()
+    place::build(Session::builder().threads(2))
 }

@@ -7,8 +7,14 @@ use serde_json::json;
 use super::folder::Folder;
 use super::read;
 use crate::checks::assert_says;
+use crate::fixtures::place::in_both_places;
 
-#[tokio::test]
+in_both_places!(
+    one_flat_map_holds_all_options,
+    an_option_that_does_not_apply_is_an_error,
+    a_password_in_the_path_is_never_shown,
+);
+
 async fn one_flat_map_holds_all_options() {
     let folder = Folder::with(&[("a.dat", "1|none|03.04.2026\n")]);
     let options = json!({
@@ -43,7 +49,6 @@ fn an_unknown_or_missing_key_is_an_error() {
     assert_says(parse(json!({"path": "a", "order": "size"})), &["`size`", "`name`"]);
 }
 
-#[tokio::test]
 async fn an_option_that_does_not_apply_is_an_error() {
     let folder = Folder::with(&[("a.jsonl", "{\"n\": 1}")]);
     let files = Files::new(folder.path());
@@ -58,7 +63,6 @@ async fn an_option_that_does_not_apply_is_an_error() {
     }
 }
 
-#[tokio::test]
 async fn a_password_in_the_path_is_never_shown() {
     let files = Files::csv("memory://key:hunter2@shop/orders");
     assert!(!format!("{files:?}").contains("hunter2"));

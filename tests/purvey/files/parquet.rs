@@ -11,8 +11,18 @@ use purvey::{Counters, Error};
 use super::folder::{Folder, batch, parquet_in_groups};
 use super::{columns, query, read, session};
 use crate::checks::{assert_says, lines_of};
+use crate::fixtures::place::in_both_places;
 
-#[tokio::test]
+in_both_places!(
+    a_broken_file_is_named,
+    damage_anywhere_is_never_a_panic,
+    the_footers_answer_what_they_can,
+    bounds_that_leave_out_nan_do_not_lose_it,
+    bytes_are_text_only_if_they_are_valid,
+    sparks_instants_reach_the_year_9999,
+    an_error_of_the_query_is_not_blamed_on_the_file,
+);
+
 async fn a_broken_file_is_named() {
     let folder = Folder::new();
     let whole = parquet_in_groups(&batch("select value from range(1000)").await, 1000);
@@ -28,7 +38,6 @@ async fn a_broken_file_is_named() {
     }
 }
 
-#[tokio::test]
 async fn damage_anywhere_is_never_a_panic() {
     let (folder, session) = (Folder::new(), session());
     let sql = "select value as n, 'row ' || value as s, [value] as l from range(20)";
@@ -46,7 +55,6 @@ async fn damage_anywhere_is_never_a_panic() {
     assert!(refused > 10, "only {refused} were refused");
 }
 
-#[tokio::test]
 async fn the_footers_answer_what_they_can() {
     let (folder, session) = (Folder::new(), session());
     folder.save("1.parquet", "select value::int as n, 'b' as s from range(10)").await;
@@ -57,7 +65,6 @@ async fn the_footers_answer_what_they_can() {
     assert_eq!(session.counters().get(Counters::ROWS_READ), 0);
 }
 
-#[tokio::test]
 async fn bounds_that_leave_out_nan_do_not_lose_it() {
     let folder = Folder::new();
     let sql = "select * from (values (1.5::double), ('NaN'::double)) as t (x)";
@@ -70,7 +77,6 @@ async fn bounds_that_leave_out_nan_do_not_lose_it() {
     }
 }
 
-#[tokio::test]
 async fn bytes_are_text_only_if_they_are_valid() {
     let folder = Folder::new();
     folder.save("1.parquet", "select x'6f6b' as s").await;
@@ -80,7 +86,6 @@ async fn bytes_are_text_only_if_they_are_valid() {
     assert_says(read(files).await.unwrap_err(), &["2.parquet", "`s`"]);
 }
 
-#[tokio::test]
 async fn sparks_instants_reach_the_year_9999() {
     let schema = Arc::new(parse_message_type("message m { required int96 at; }").unwrap());
     let mut writer = SerializedFileWriter::new(Vec::new(), schema, Arc::default()).unwrap();
@@ -101,7 +106,6 @@ async fn sparks_instants_reach_the_year_9999() {
     assert_eq!(query(files, sql).await.unwrap()[1], "1|9999-12-31T00:00:00Z");
 }
 
-#[tokio::test]
 async fn an_error_of_the_query_is_not_blamed_on_the_file() {
     let folder = Folder::new();
     let files = Files::new(folder.save("a.parquet", "select value as n from range(3)").await);

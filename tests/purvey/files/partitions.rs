@@ -5,7 +5,16 @@ use purvey::prelude::*;
 use super::folder::Folder;
 use super::{columns, query, read, session};
 use crate::checks::{assert_says, lines_of};
+use crate::fixtures::place::in_both_places;
 use crate::fixtures::{Counting, Verb};
+
+in_both_places!(
+    folders_become_typed_columns,
+    a_folder_that_does_not_fit_its_column_is_named,
+    a_filter_on_folders_leaves_the_other_files_unread,
+    a_column_may_be_a_folder_for_some_files_and_inside_others,
+    a_folder_stands_in_for_a_column_of_its_name,
+);
 
 async fn partitioned(format: &str) -> Folder {
     let folder = Folder::new();
@@ -22,7 +31,6 @@ async fn partitioned(format: &str) -> Folder {
     folder
 }
 
-#[tokio::test]
 async fn folders_become_typed_columns() {
     for format in ["csv", "parquet"] {
         let folder = partitioned(format).await;
@@ -40,7 +48,6 @@ async fn folders_become_typed_columns() {
     }
 }
 
-#[tokio::test]
 async fn a_folder_that_does_not_fit_its_column_is_named() {
     for format in ["csv", "parquet"] {
         let folder = partitioned(format).await;
@@ -52,7 +59,6 @@ async fn a_folder_that_does_not_fit_its_column_is_named() {
     }
 }
 
-#[tokio::test]
 async fn a_filter_on_folders_leaves_the_other_files_unread() {
     for format in ["csv", "parquet"] {
         let folder = partitioned(format).await;
@@ -76,7 +82,6 @@ async fn a_filter_on_folders_leaves_the_other_files_unread() {
     }
 }
 
-#[tokio::test]
 async fn a_column_may_be_a_folder_for_some_files_and_inside_others() {
     for format in ["csv", "parquet"] {
         let folder = Folder::new();
@@ -91,7 +96,6 @@ async fn a_column_may_be_a_folder_for_some_files_and_inside_others() {
     }
 }
 
-#[tokio::test]
 async fn a_folder_stands_in_for_a_column_of_its_name() {
     let folder = Folder::with(&[("month=01/a.csv", "month,n\n1,5\n")]);
     assert_eq!(columns(Files::new(folder.path())).await, "month bigint, n bigint");

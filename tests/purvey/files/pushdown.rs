@@ -7,6 +7,15 @@ use serde::{Deserialize, Serialize};
 use super::folder::{Folder, batch, parquet_in_groups, wide_csv};
 use super::session;
 use crate::checks::{assert_says, lines_of};
+use crate::fixtures::place::{self, in_both_places};
+
+in_both_places!(
+    parquet_reads_only_the_columns_and_row_groups_that_are_needed,
+    text_decodes_only_the_columns_and_blocks_that_are_needed,
+    a_filter_on_folders_passes_through_a_record_type,
+    explain_shows_what_was_guessed,
+    what_is_pushed_into_uneven_parquet_files_changes_no_row,
+);
 
 #[derive(Serialize, Deserialize)]
 struct Event {
@@ -23,7 +32,6 @@ async fn run(events: &BoxSupplier<Event>, sql: &str) -> (Vec<String>, String, Co
     (lines_of(dataset).await.unwrap(), plan, session.counters().clone())
 }
 
-#[tokio::test]
 async fn parquet_reads_only_the_columns_and_row_groups_that_are_needed() {
     // Nullable in the file, spelt otherwise, and narrower than the record's field.
     let sql = r#"select nullif(value, -1)::int as "ID", value % 7 as kind,
@@ -45,7 +53,6 @@ async fn parquet_reads_only_the_columns_and_row_groups_that_are_needed() {
     }
 }
 
-#[tokio::test]
 async fn text_decodes_only_the_columns_and_blocks_that_are_needed() {
     #[derive(Serialize, Deserialize)]
     struct Note {
@@ -60,7 +67,6 @@ async fn text_decodes_only_the_columns_and_blocks_that_are_needed() {
     assert!(session.counters().get(Counters::ROWS_READ) < 2500);
 }
 
-#[tokio::test]
 async fn a_filter_on_folders_passes_through_a_record_type() {
     let folder =
         Folder::with(&[("kind=1/a.csv", "id,note\n1,a\n"), ("kind=2/a.csv", "id,note\n2,b\n")]);
@@ -73,7 +79,6 @@ async fn a_filter_on_folders_passes_through_a_record_type() {
     }
 }
 
-#[tokio::test]
 async fn explain_shows_what_was_guessed() {
     let folder = Folder::new();
     let files =
@@ -114,16 +119,14 @@ async fn uneven_files() -> Folder {
     folder
 }
 
-#[tokio::test]
 async fn what_is_pushed_into_uneven_parquet_files_changes_no_row() {
     let folder = uneven_files().await;
     let files = Files::new(folder.path());
     for filters_in_decoder in [false, true] {
         let session = Session::builder()
             .threads(2)
-            .setting("datafusion.execution.parquet.pushdown_filters", filters_in_decoder)
-            .build()
-            .unwrap();
+            .setting("datafusion.execution.parquet.pushdown_filters", filters_in_decoder);
+        let session = place::build(session);
         let in_memory = files.clone().cache();
         for sql in [
             "select * from t where id in (3, 45, 99) order by id",

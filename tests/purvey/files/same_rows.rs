@@ -11,6 +11,9 @@ use super::folder::{Folder, encoded};
 use super::session;
 use crate::checks::assert_says;
 use crate::fixtures::S3;
+use crate::fixtures::place::in_both_places;
+
+in_both_places!(inline_on_disk_and_on_s3,);
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Order {
@@ -41,7 +44,6 @@ fn file<T: Record>(name: &str, records: &[T]) -> (String, Vec<u8>) {
     (name.to_owned(), encoded(name, &batch))
 }
 
-#[tokio::test]
 async fn inline_on_disk_and_on_s3() {
     let orders = [(1, 1050), (2, 199), (1, 1), (3, 700), (9, 5)]
         .map(|(user_id, cents)| Order { user_id, total: Decimal::new(cents, 2) });

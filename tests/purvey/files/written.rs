@@ -6,6 +6,13 @@ use purvey::prelude::*;
 use super::folder::Folder;
 use super::{columns, query, read, session};
 use crate::checks::table;
+use crate::fixtures::place::in_both_places;
+
+in_both_places!(
+    nothing_is_guessed_however_the_folder_is_reached,
+    another_tools_file_beside_ours_is_guessed,
+    a_folder_of_no_rows_has_its_columns,
+);
 
 const FORMATS: [Format; 4] = [Format::Csv, Format::Json, Format::Parquet, Format::Arrow];
 
@@ -21,7 +28,6 @@ fn codes() -> BoxSupplier {
     table("zone, code, n", "('1', '10', 1::smallint), ('2', '', null)")
 }
 
-#[tokio::test]
 async fn nothing_is_guessed_however_the_folder_is_reached() {
     for format in FORMATS {
         let folder = Folder::new();
@@ -36,7 +42,6 @@ async fn nothing_is_guessed_however_the_folder_is_reached() {
     }
 }
 
-#[tokio::test]
 async fn another_tools_file_beside_ours_is_guessed() {
     let folder = Folder::new();
     write(&folder, "out", Format::Csv, codes()).await;
@@ -48,7 +53,6 @@ async fn another_tools_file_beside_ours_is_guessed() {
     );
 }
 
-#[tokio::test]
 async fn a_folder_of_no_rows_has_its_columns() {
     for format in FORMATS {
         let folder = Folder::new();

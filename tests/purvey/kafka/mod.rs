@@ -13,6 +13,6 @@ mod plans;
 mod positions;
 mod reading;
 mod settings;
-mod site;
+pub mod site;
 mod streams;
 mod writing;

@@ -37,7 +37,7 @@ async fn partitions_are_read_side_by_side_and_each_in_order() {
     site.send(&topic, (0..40_000).map(|n| record(n % 4, n))).await;
     let session = Session::builder().threads(3).build().unwrap();
     let dataset = site.numbers(&topic).bounded().get(&session).await.unwrap();
-    assert_says(dataset.explain().await.unwrap(), &["partition_sizes=3"]);
+    assert_says(dataset.explain().await.unwrap(), &["shares=3"]);
 
     let numbers = dataset.collect().await.unwrap();
     for partition in 0..4 {

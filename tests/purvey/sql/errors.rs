@@ -5,8 +5,17 @@ use purvey::prelude::*;
 
 use super::{check_refused, refusal, shop};
 use crate::checks::assert_says;
+use crate::fixtures::place::in_both_places;
 
-#[tokio::test]
+in_both_places!(
+    an_error_shows_its_place_and_the_nearest_name,
+    each_kind_of_mistake_has_a_place,
+    a_long_line_is_cut_around_the_place,
+    only_one_query_runs,
+    no_clause_is_ignored,
+    names_and_inputs_must_pair_up,
+);
+
 async fn an_error_shows_its_place_and_the_nearest_name() {
     let error = refusal("select id,\n       totl\nfrom orders").await;
     assert!(matches!(error, Error::Plan { .. }));
@@ -17,7 +26,6 @@ async fn an_error_shows_its_place_and_the_nearest_name() {
     assert_eq!(error.to_string(), expected);
 }
 
-#[tokio::test]
 async fn each_kind_of_mistake_has_a_place() {
     for (query, parts) in [
         ("select * from order", ["did you mean `orders`?", "column 15"]),
@@ -40,14 +48,12 @@ async fn each_kind_of_mistake_has_a_place() {
     }
 }
 
-#[tokio::test]
 async fn a_long_line_is_cut_around_the_place() {
     let error = refusal(&format!("select {} nope from users", "userid + ".repeat(500))).await;
     assert!(error.to_string().len() < 400, "{error}");
     assert_says(error, &["+  nope from users\n", " ^^^^"]);
 }
 
-#[tokio::test]
 async fn only_one_query_runs() {
     let folder = tempfile::tempdir().unwrap();
     let (secret, leak) = (folder.path().join("secret.csv"), folder.path().join("leak.csv"));
@@ -75,7 +81,6 @@ async fn only_one_query_runs() {
     assert_eq!(shop("/* fine */ (select 1 as a);; -- too").await, "a 1");
 }
 
-#[tokio::test]
 async fn no_clause_is_ignored() {
     check_refused(&[
         ("select * from users tablesample (1 rows)", "`tablesample` is not supported"),
@@ -90,7 +95,6 @@ async fn no_clause_is_ignored() {
     .await;
 }
 
-#[tokio::test]
 async fn names_and_inputs_must_pair_up() {
     let session = Session::new();
     let one = || Inline::new([1]);

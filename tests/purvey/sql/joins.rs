@@ -1,8 +1,14 @@
 //! `USING` and `NATURAL`.
 
 use super::{check, check_refused};
+use crate::fixtures::place::in_both_places;
 
-#[tokio::test]
+in_both_places!(
+    a_key_is_matched_table_by_table_and_comes_once,
+    the_key_of_an_outer_join_is_never_lost,
+    wrong_joins_say_what_is_wrong,
+);
+
 async fn a_key_is_matched_table_by_table_and_comes_once() {
     check(&[
         (
@@ -28,7 +34,6 @@ async fn a_key_is_matched_table_by_table_and_comes_once() {
     .await;
 }
 
-#[tokio::test]
 async fn the_key_of_an_outer_join_is_never_lost() {
     let keys = |kind| {
         format!("select distinct userid from users {kind} join orders using (userid) order by 1")
@@ -52,7 +57,6 @@ async fn the_key_of_an_outer_join_is_never_lost() {
     .await;
 }
 
-#[tokio::test]
 async fn wrong_joins_say_what_is_wrong() {
     check_refused(&[
         ("from users join orders using (name)", "no column `name` on the right of the join"),

@@ -4,8 +4,14 @@ use purvey::prelude::*;
 
 use super::check;
 use crate::checks::{lines, table};
+use crate::fixtures::place::in_both_places;
 
-#[tokio::test]
+in_both_places!(
+    set_operations_with_all_count_repeated_rows,
+    a_null_makes_membership_unknown,
+    is_distinct_from_binds_more_tightly_than_and_and_or,
+);
+
 async fn set_operations_with_all_count_repeated_rows() {
     let many = "select * from (values (1), (1), (1), (2), (null), (null)) t (N)";
     let few = "values (1), (1), (null), (3)";
@@ -22,7 +28,6 @@ async fn set_operations_with_all_count_repeated_rows() {
     .await;
 }
 
-#[tokio::test]
 async fn a_null_makes_membership_unknown() {
     let rows = |condition: &str| {
         format!(
@@ -44,7 +49,6 @@ async fn a_null_makes_membership_unknown() {
     .await;
 }
 
-#[tokio::test]
 async fn is_distinct_from_binds_more_tightly_than_and_and_or() {
     check(&[
         ("select true is distinct from true and false as v", "v false"),

@@ -4,8 +4,21 @@ use purvey::prelude::*;
 
 use super::{check, check_refused};
 use crate::checks::{assert_says, lines, table};
+use crate::fixtures::place::in_both_places;
 
-#[tokio::test]
+in_both_places!(
+    two_suppliers_join_in_sql,
+    unquoted_names_match_in_any_case_and_keep_their_spelling,
+    an_exact_match_wins,
+    fields_of_structs_match_in_any_case,
+    columns_get_readable_and_distinct_names,
+    each_clause_sees_aliases_as_sql_users_expect,
+    subqueries_see_the_queries_around_them,
+    with_tables_may_recur_and_may_hide_inputs,
+    table_names_are_private_to_each_query,
+    an_input_may_have_any_name,
+);
+
 async fn two_suppliers_join_in_sql() {
     let join = Sql::new(
         ["source1", "source2"],
@@ -15,7 +28,6 @@ async fn two_suppliers_join_in_sql() {
     assert_eq!(both.typed::<i32>().collect(&Session::new()).await.unwrap(), [3, 5]);
 }
 
-#[tokio::test]
 async fn unquoted_names_match_in_any_case_and_keep_their_spelling() {
     check(&[
         ("select USERID, u.name from Users U where userid = 1", "userId|Name 1|Ann"),
@@ -31,7 +43,6 @@ async fn unquoted_names_match_in_any_case_and_keep_their_spelling() {
     .await;
 }
 
-#[tokio::test]
 async fn an_exact_match_wins() {
     check(&[
         ("select a, A from (select 1 as a, 2 as A)", "a|A 1|2"),
@@ -46,7 +57,6 @@ async fn an_exact_match_wins() {
     .await;
 }
 
-#[tokio::test]
 async fn fields_of_structs_match_in_any_case() {
     let people = "(select {'City': 'Oslo', 'At': {'Lat': 60}} as Home, [{'Qty': 2}] as Lines) p";
     check(&[
@@ -57,7 +67,6 @@ async fn fields_of_structs_match_in_any_case() {
     check_refused(&[(&format!("select home.citty from {people}"), "did you mean `City`?")]).await;
 }
 
-#[tokio::test]
 async fn columns_get_readable_and_distinct_names() {
     check(&[
         ("select count(*), sum(total) from orders", "count(*)|sum(total) 4|15"),
@@ -77,7 +86,6 @@ async fn columns_get_readable_and_distinct_names() {
     .await;
 }
 
-#[tokio::test]
 async fn each_clause_sees_aliases_as_sql_users_expect() {
     let totals = "select userid, sum(total) as total from orders group by userid";
     check(&[
@@ -109,7 +117,6 @@ async fn each_clause_sees_aliases_as_sql_users_expect() {
     .await;
 }
 
-#[tokio::test]
 async fn subqueries_see_the_queries_around_them() {
     check(&[
         (
@@ -131,7 +138,6 @@ async fn subqueries_see_the_queries_around_them() {
     .await;
 }
 
-#[tokio::test]
 async fn with_tables_may_recur_and_may_hide_inputs() {
     check(&[
         (
@@ -150,7 +156,6 @@ async fn with_tables_may_recur_and_may_hide_inputs() {
     check_refused(&[(endless, "end it with `where`")]).await;
 }
 
-#[tokio::test]
 async fn table_names_are_private_to_each_query() {
     let session = Session::new();
     let small = Inline::new([1, 2]).sql("t", "select value from t");
@@ -164,7 +169,6 @@ async fn table_names_are_private_to_each_query() {
     assert_says(Sql::query("from t").get(&session).await.unwrap_err(), &["no table `t`"]);
 }
 
-#[tokio::test]
 async fn an_input_may_have_any_name() {
     let dotted = table("id", "(1)").sql("sales.Orders", "select sales.orders.id from sales.orders");
     assert_eq!(lines(dotted).await.unwrap(), ["id", "1"]);

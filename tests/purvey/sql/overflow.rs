@@ -4,10 +4,17 @@ use purvey::Error;
 use purvey::prelude::*;
 
 use super::{check, check_refused, refusal};
+use crate::fixtures::place::in_both_places;
+
+in_both_places!(
+    arithmetic_fails_on_overflow,
+    every_kind_of_sum_fails_on_overflow,
+    results_that_fit_are_given,
+    dataset_calls_and_data_frames_are_checked_too,
+);
 
 const MAX: &str = "9223372036854775807";
 
-#[tokio::test]
 async fn arithmetic_fails_on_overflow() {
     for query in [
         format!("select {MAX} + 1"),
@@ -29,7 +36,6 @@ async fn arithmetic_fails_on_overflow() {
     }
 }
 
-#[tokio::test]
 async fn every_kind_of_sum_fails_on_overflow() {
     let large = format!("(select id, userid, {MAX} - total as n from orders)");
     let nines = "9".repeat(38);
@@ -50,7 +56,6 @@ async fn every_kind_of_sum_fails_on_overflow() {
     .await;
 }
 
-#[tokio::test]
 async fn results_that_fit_are_given() {
     check(&[
         (&format!("select sum(n) as s from (values ({MAX}), (5), (-6)) t (n)"), "s 9223372036854775806"),
@@ -69,7 +74,6 @@ async fn results_that_fit_are_given() {
     .await;
 }
 
-#[tokio::test]
 async fn dataset_calls_and_data_frames_are_checked_too() {
     let session = Session::new();
     let large = || Inline::new([i64::MAX, 1]);

@@ -8,12 +8,18 @@ use purvey::prelude::*;
 
 use super::{check_refused, on_shop};
 use crate::checks::lines;
+use crate::fixtures::place::in_both_places;
+
+in_both_places!(
+    a_value_stays_a_value,
+    values_of_each_kind_bind_wherever_a_constant_can_stand,
+    a_parameter_is_seen_by_its_own_query_alone,
+);
 
 async fn with(value: impl Into<Parameter>, query: &str) -> String {
     lines(on_shop(|sql| sql.param("p", value), query)).await.unwrap()[1..].join(" ")
 }
 
-#[tokio::test]
 async fn a_value_stays_a_value() {
     let attack = "x' or '1' = '1";
     assert_eq!(with(attack, "select name from users where name = $p").await, "");
@@ -23,7 +29,6 @@ async fn a_value_stays_a_value() {
     assert_eq!(with(2_i64, "select id, total from orders order by $p, id limit 1").await, "10|5");
 }
 
-#[tokio::test]
 async fn values_of_each_kind_bind_wherever_a_constant_can_stand() {
     assert_eq!(with(2, "select id from orders order by id limit $p").await, "10 11");
     assert_eq!(with(2_i64, "from generate_series(1, $p)").await, "1 2");
@@ -41,7 +46,6 @@ async fn values_of_each_kind_bind_wherever_a_constant_can_stand() {
     assert_eq!(later, "2024-01-02T01:00:00Z");
 }
 
-#[tokio::test]
 async fn a_parameter_is_seen_by_its_own_query_alone() {
     let inner = Sql::query("select $p as a").param("p", 1);
     let outer = |sql: Sql| lines(inner.clone().transform(sql));

@@ -5,6 +5,16 @@ use std::time::Duration;
 use purvey::prelude::*;
 
 use crate::checks::{assert_says, lines};
+use crate::fixtures::place::in_both_places;
+
+in_both_places!(
+    tumbling_windows_are_half_open_and_aligned_to_the_epoch,
+    a_row_is_in_each_hopping_window_that_covers_it,
+    a_session_goes_on_while_the_next_row_is_at_most_a_gap_later,
+    a_filter_does_not_change_which_rows_make_a_session,
+    windows_join_and_nest,
+    a_wrong_call_says_how_to_write_it,
+);
 
 /// Rows of a key and a time in seconds from the Unix epoch.
 fn events() -> BoxSupplier {
@@ -31,7 +41,6 @@ const fn seconds(count: u64) -> Duration {
     Duration::from_secs(count)
 }
 
-#[tokio::test]
 async fn tumbling_windows_are_half_open_and_aligned_to_the_epoch() {
     let expected = "-10|0|a|1 0|10|a|2 10|20|a|1 10|20|b|1 20|30|a|1 30|40|a|1";
     for call in [
@@ -45,7 +54,6 @@ async fn tumbling_windows_are_half_open_and_aligned_to_the_epoch() {
     assert_eq!(counts(events().tumble("at", seconds(10))).await, expected);
 }
 
-#[tokio::test]
 async fn a_row_is_in_each_hopping_window_that_covers_it() {
     let expected = "-20|0|a|1 -10|10|a|3 0|20|a|3 0|20|b|1 10|30|a|2 10|30|b|1 20|40|a|2 30|50|a|1";
     assert_eq!(counts(from("hop(events, at, '10 seconds', '20 seconds')")).await, expected);
@@ -54,7 +62,6 @@ async fn a_row_is_in_each_hopping_window_that_covers_it() {
     assert_eq!(counts(with_gaps).await, "0|2|a|1 10|12|a|1 20|22|a|1 30|32|a|1");
 }
 
-#[tokio::test]
 async fn a_session_goes_on_while_the_next_row_is_at_most_a_gap_later() {
     let expected = "-1|30|a|5 12|22|b|1 31|41|a|1";
     assert_eq!(counts(from("session(events, at, '10 seconds', key)")).await, expected);
@@ -65,13 +72,11 @@ async fn a_session_goes_on_while_the_next_row_is_at_most_a_gap_later() {
     );
 }
 
-#[tokio::test]
 async fn a_filter_does_not_change_which_rows_make_a_session() {
     let last = from("session(events, at, '10 seconds', key) where to_unixtime(at) = 20");
     assert_eq!(counts(last).await, "-1|30|a|1");
 }
 
-#[tokio::test]
 async fn windows_join_and_nest() {
     let query = "with tens as (select window_start, count(*) as n from tumble(events, at, '10s') group by 1) \
                  select to_unixtime(tens.window_start) as start, sum(n) as n \
@@ -79,7 +84,6 @@ async fn windows_join_and_nest() {
     assert_eq!(lines(events().sql("events", query)).await.unwrap(), ["start|n", "0|4"]);
 }
 
-#[tokio::test]
 async fn a_wrong_call_says_how_to_write_it() {
     for (call, expected) in [
         ("tumble(events, at)", "write `tumble(table, time_column, '1 minute')`"),

@@ -7,7 +7,19 @@ use purvey::{Compression, Error};
 
 use super::site::{Site, first_column, on_every_store};
 use crate::checks::assert_says;
+use crate::fixtures::place::{self, in_both_places};
 use crate::fixtures::{Counting, Failing, Fault, Verb};
+
+in_both_places!(
+    a_part_that_fails_fails_the_write,
+    a_file_too_large_for_one_put_is_copied_into_place,
+    the_name_gives_format_dialect_and_compression,
+    a_spreadsheet_gets_a_mark_and_runs_no_formula,
+    sorted_rows_stay_sorted_within_and_across_files,
+    parallel_tasks_write_one_file_or_one_each,
+    parquet_files_come_near_the_target_size,
+    an_overwritten_file_keeps_its_permissions,
+);
 
 on_every_store!(a_path_with_an_extension_is_one_file, a_large_file_goes_up_in_parts);
 
@@ -52,7 +64,6 @@ fn megabytes(count: usize) -> String {
     format!("select repeat('x', 1048576) as filler from generate_series(1, {count})")
 }
 
-#[tokio::test]
 async fn a_part_that_fails_fails_the_write() {
     for request in 0.. {
         let site = Site::disk();
@@ -69,7 +80,6 @@ async fn a_part_that_fails_fails_the_write() {
     }
 }
 
-#[tokio::test]
 async fn a_file_too_large_for_one_put_is_copied_into_place() {
     let site = Site::s3().await;
     let writer = || WriteFiles::new(site.path("d/a.arrow"));
@@ -81,7 +91,6 @@ async fn a_file_too_large_for_one_put_is_copied_into_place() {
     }
 }
 
-#[tokio::test]
 async fn the_name_gives_format_dialect_and_compression() {
     let site = Site::memory();
     for (name, start) in [
@@ -105,7 +114,6 @@ async fn the_name_gives_format_dialect_and_compression() {
     assert!(site.plain_files("packed").await[0].ends_with(".csv.gz"));
 }
 
-#[tokio::test]
 async fn a_spreadsheet_gets_a_mark_and_runs_no_formula() {
     let site = Site::memory();
     let query = "select '=1+1' as text, -1 as number";
@@ -115,10 +123,9 @@ async fn a_spreadsheet_gets_a_mark_and_runs_no_formula() {
     assert_says(text, &["'=1+1", ",-1"]);
 }
 
-#[tokio::test]
 async fn sorted_rows_stay_sorted_within_and_across_files() {
     let mut site = Site::disk();
-    site.session = Session::builder().threads(4).build().unwrap();
+    site.session = place::build(Session::builder().threads(4));
     let query = "select value as n from generate_series(1, 30000) group by value order by n desc";
     let sorted: Vec<i64> = (1..=30_000).rev().collect();
     site.write_sql(query, site.csv("one.csv")).await.unwrap();
@@ -135,10 +142,9 @@ async fn sorted_rows_stay_sorted_within_and_across_files() {
     assert!(files[..8].iter().all(|file| (20_000..21_000).contains(&file.meta.size)));
 }
 
-#[tokio::test]
 async fn parallel_tasks_write_one_file_or_one_each() {
     let mut site = Site::disk();
-    site.session = Session::builder().threads(3).build().unwrap();
+    site.session = place::build(Session::builder().threads(3));
     let query = "select value as n from generate_series(1, 20000) group by value";
     let all: Vec<i64> = (1..=20_000).collect();
     assert_eq!(site.write_sql(query, site.csv("many")).await.unwrap().files.len(), 3);
@@ -147,10 +153,9 @@ async fn parallel_tasks_write_one_file_or_one_each() {
     assert_eq!(site.numbers("one.csv").await, all);
 }
 
-#[tokio::test]
 async fn parquet_files_come_near_the_target_size() {
     let mut site = Site::memory();
-    site.session = Session::builder().threads(1).build().unwrap();
+    site.session = place::with_store(Session::builder().threads(1), site.url, site.store.clone());
     let query = "select md5(cast(value as text)) as hash from generate_series(1, 20000)";
     let writer = WriteFiles::parquet(site.path("out")).target_file_size(100_000);
     assert_eq!(site.write_sql(query, writer).await.unwrap().rows, 20_000);
@@ -161,7 +166,6 @@ async fn parquet_files_come_near_the_target_size() {
 }
 
 #[cfg(unix)]
-#[tokio::test]
 async fn an_overwritten_file_keeps_its_permissions() {
     use std::os::unix::fs::PermissionsExt;
     let site = Site::disk();

@@ -5,6 +5,13 @@ use purvey::{Error, schema};
 
 use super::site::{Site, on_every_store};
 use crate::checks::assert_says;
+use crate::fixtures::place::in_both_places;
+
+in_both_places!(
+    an_append_may_add_columns_and_widen_types,
+    an_append_that_would_not_read_back_is_refused,
+    overwrite_does_not_delete_through_a_link,
+);
 
 on_every_store!(
     each_mode_does_what_it_says,
@@ -132,7 +139,6 @@ async fn no_rows_keep_their_columns(site: Site) {
     assert!(!std::path::Path::new(&site.path("parts/tens=0")).exists());
 }
 
-#[tokio::test]
 async fn an_append_may_add_columns_and_widen_types() {
     let site = Site::memory();
     let append = || site.csv("out").save_mode(SaveMode::Append);
@@ -143,7 +149,6 @@ async fn an_append_may_add_columns_and_widen_types() {
     assert_eq!(schema::display(&layout.schema), "n bigint not null, tag string, flag boolean");
 }
 
-#[tokio::test]
 async fn an_append_that_would_not_read_back_is_refused() {
     let site = Site::memory();
     site.write(&[1], site.csv("out")).await.unwrap();
@@ -168,7 +173,6 @@ async fn an_append_that_would_not_read_back_is_refused() {
 }
 
 #[cfg(unix)]
-#[tokio::test]
 async fn overwrite_does_not_delete_through_a_link() {
     let site = Site::disk();
     site.put("outside/deep/precious.csv", "n\n1\n").await;

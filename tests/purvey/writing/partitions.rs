@@ -5,6 +5,14 @@ use serde::{Deserialize, Serialize};
 
 use super::site::{Site, on_every_store};
 use crate::checks::assert_says;
+use crate::fixtures::place::in_both_places;
+
+in_both_places!(
+    folders_are_named_as_hive_names_them,
+    a_value_too_long_for_a_name_is_refused,
+    many_interleaved_partitions_get_a_file_each_in_order,
+    more_partitions_than_fit_in_memory_lose_no_row,
+);
 
 on_every_store!(any_text_is_one_plain_folder_inside_the_target);
 
@@ -54,7 +62,6 @@ async fn any_text_is_one_plain_folder_inside_the_target(site: Site) {
     }
 }
 
-#[tokio::test]
 async fn folders_are_named_as_hive_names_them() {
     let site = Site::memory();
     let query = "select 1 as n, date '2024-02-29' as day, cast(null as int) as level, 'a/b' as tag";
@@ -64,7 +71,6 @@ async fn folders_are_named_as_hive_names_them() {
     assert_eq!(site.text(&format!("out/{path}")).await, "n\n1\n");
 }
 
-#[tokio::test]
 async fn a_value_too_long_for_a_name_is_refused() {
     let site = Site::disk();
     let query = "select 1 as n, repeat('x', 300) as tag";
@@ -73,7 +79,6 @@ async fn a_value_too_long_for_a_name_is_refused() {
     assert!(site.everything("").await.is_empty());
 }
 
-#[tokio::test]
 async fn many_interleaved_partitions_get_a_file_each_in_order() {
     let site = Site::memory();
     let query = "select value as n, value % 200 as key from generate_series(0, 19999) order by n";
@@ -84,7 +89,6 @@ async fn many_interleaved_partitions_get_a_file_each_in_order() {
     assert_eq!(numbers, (7..20_000).step_by(200).collect::<Vec<_>>());
 }
 
-#[tokio::test]
 async fn more_partitions_than_fit_in_memory_lose_no_row() {
     let site = Site::memory();
     let query = "select value as n, value % 3200 as key from generate_series(0, 6399)";

@@ -12,7 +12,20 @@ use rand::prelude::*;
 
 use super::site::{Site, on_every_store};
 use crate::checks::{assert_says, lines_of};
+use crate::fixtures::place::in_both_places;
 use crate::formats::generated::{awkward_text, batch, pick};
+
+in_both_places!(
+    write_then_read_is_the_identity,
+    one_text_file_reads_back_with_a_schema_and_strict,
+    no_rows_read_back_with_their_columns,
+    files_from_before_a_new_column_or_a_wider_type_are_read,
+    a_dictionary_can_be_a_partition_and_a_column,
+    a_partition_holds_no_text_of_other_partitions,
+    a_rewrite_of_cached_rows_knows_when_they_were_got,
+    a_read_that_an_overwrite_overtakes_fails_or_is_whole,
+    fractions_between_semicolons_read_back,
+);
 
 on_every_store!(
     each_format_reads_back_with_partitions,
@@ -99,7 +112,6 @@ async fn assert_identity(site: &Site, format: Format, seed: u64) {
     }
 }
 
-#[tokio::test]
 async fn write_then_read_is_the_identity() {
     for seed in 0..60 {
         for format in FORMATS {
@@ -114,7 +126,6 @@ async fn each_format_reads_back_with_partitions(site: Site) {
     }
 }
 
-#[tokio::test]
 async fn one_text_file_reads_back_with_a_schema_and_strict() {
     let site = Site::memory();
     let query = "select * from (values (1, ''), (2, null), (3, ' 007 '), (4, 'NULL')) as t (n, s)";
@@ -126,7 +137,6 @@ async fn one_text_file_reads_back_with_a_schema_and_strict() {
     }
 }
 
-#[tokio::test]
 async fn no_rows_read_back_with_their_columns() {
     let site = Site::memory();
     for format in FORMATS {
@@ -139,7 +149,6 @@ async fn no_rows_read_back_with_their_columns() {
     }
 }
 
-#[tokio::test]
 async fn files_from_before_a_new_column_or_a_wider_type_are_read() {
     let site = Site::memory();
     for format in FORMATS {
@@ -152,7 +161,6 @@ async fn files_from_before_a_new_column_or_a_wider_type_are_read() {
     }
 }
 
-#[tokio::test]
 async fn a_dictionary_can_be_a_partition_and_a_column() {
     let site = Site::memory();
     let query = "select value as n, arrow_cast('k' || (value % 2), 'Dictionary(Int32, Utf8)') as key, \
@@ -166,7 +174,6 @@ async fn a_dictionary_can_be_a_partition_and_a_column() {
     }
 }
 
-#[tokio::test]
 async fn a_partition_holds_no_text_of_other_partitions() {
     let site = Site::memory();
     let query = "select value as n, arrow_cast('a long text of customer ' || value, 'Utf8View') as s \
@@ -200,7 +207,6 @@ async fn a_rewrite_fails_if_its_input_changed_since_it_was_got(site: Site) {
     }
 }
 
-#[tokio::test]
 async fn a_rewrite_of_cached_rows_knows_when_they_were_got() {
     let site = Site::memory();
     site.write(&[1], site.csv("out")).await.unwrap();
@@ -210,7 +216,6 @@ async fn a_rewrite_of_cached_rows_knows_when_they_were_got() {
     assert!(matches!(error, Error::Conflict { .. }), "{error:?}");
 }
 
-#[tokio::test]
 async fn a_read_that_an_overwrite_overtakes_fails_or_is_whole() {
     let site = Site::disk();
     for path in ["out", "one.csv", "one.parquet"] {
@@ -227,7 +232,6 @@ async fn a_read_that_an_overwrite_overtakes_fails_or_is_whole() {
     }
 }
 
-#[tokio::test]
 async fn fractions_between_semicolons_read_back() {
     let site = Site::memory();
     let query = "select 1.125 as n, cast(2.5 as decimal(4,3)) as d";

@@ -13,9 +13,9 @@ use purvey::{Written, stream::Epoch};
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
-use crate::fixtures::{Fault, S3};
+use crate::fixtures::{Fault, S3, place};
 
-/// Makes a test for each kind of store from each `async fn(Site)`.
+/// Makes a test for each kind of store, and one for a cluster, from each `async fn(Site)`.
 macro_rules! on_every_store {
     ($($test:ident),* $(,)?) => {$(
         mod $test {
@@ -35,6 +35,13 @@ macro_rules! on_every_store {
             #[tokio::test]
             async fn on_s3() {
                 super::$test(Site::s3().await).await;
+            }
+
+            #[cfg(feature = "cluster")]
+            #[tokio::test]
+            async fn on_a_cluster() {
+                $crate::fixtures::place::move_to_a_cluster();
+                super::$test(Site::disk()).await;
             }
         }
     )*};
@@ -79,7 +86,7 @@ impl Site {
     }
 
     fn new(store: Arc<dyn ObjectStore>, url: &'static str, top: &str) -> Self {
-        let session = Session::builder().store(url, store.clone()).build().unwrap();
+        let session = place::with_store(Session::builder(), url, store.clone());
         Self { store, url, session, top: top.into(), _owner: Arc::new(()) }
     }
 
@@ -103,6 +110,7 @@ impl Site {
     /// Each way to fail each of this many requests. A slower store gets only the harder ways.
     pub fn faults(&self, requests: usize) -> impl Iterator<Item = (usize, Fault)> + use<> {
         let faults: &[Fault] = match self.url {
+            _ if place::is_on_a_cluster() => &[Fault::After, Fault::KilledAfter],
             S3::BUCKET => &[Fault::After, Fault::KilledAfter],
             _ if self.is_disk() => &[Fault::Before, Fault::After, Fault::KilledAfter],
             _ => &Fault::ALL,

@@ -18,6 +18,7 @@ use datafusion::physical_plan::ExecutionPlan;
 
 use crate::plan::pass_through::{Pass, PassThroughExec, Start};
 use crate::plan::{Flow, Node, Operator, stack};
+use crate::travel::Abroad;
 
 /// The most parts that a column may have when the columns in it are written out.
 const MOST_PARTS: usize = 256;
@@ -117,6 +118,10 @@ impl Operator for Fence {
 }
 
 impl Pass for Fence {
+    fn abroad(&self) -> Abroad {
+        Abroad::Nothing
+    }
+
     fn lets_filters_through(&self) -> bool {
         false
     }

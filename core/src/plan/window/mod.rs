@@ -16,6 +16,7 @@ use serde::{Deserialize, Serialize};
 use super::{Flow, Operator};
 use crate::{Error, Result, names, schema};
 
+pub(crate) use starts::WindowStarts;
 pub use starts::micros;
 
 /// The column that holds a window's first instant.

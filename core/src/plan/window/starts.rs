@@ -18,9 +18,9 @@ use crate::schema;
 
 /// Gives the start of a time's tumbling window, or a list of the starts of its hopping windows.
 #[derive(Debug, PartialEq, Eq, Hash)]
-pub(super) struct WindowStarts {
-    slide: i64,
-    hopping_size: Option<i64>,
+pub(crate) struct WindowStarts {
+    pub slide: i64,
+    pub hopping_size: Option<i64>,
     signature: Signature,
 }
 

@@ -44,6 +44,12 @@ impl BlockScan {
             scan: Arc::new(scan),
         })
     }
+
+    /// What it was asked, and the files of each partition.
+    pub fn parts(&self) -> (Scan, impl Iterator<Item = &[DataFile]>) {
+        let scan = Scan { limit: self.limit, ..Scan::clone(&self.scan) };
+        (scan, self.shares.iter().map(|share| &share.items[..]))
+    }
 }
 
 impl DataSource for BlockScan {

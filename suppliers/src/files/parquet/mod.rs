@@ -8,6 +8,7 @@ mod footer;
 mod rows;
 mod source;
 mod statistics;
+mod travel;
 
 use std::sync::Arc;
 
@@ -15,7 +16,9 @@ use datafusion::arrow::datatypes::{Schema, SchemaRef};
 use datafusion::catalog;
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::parquet::transform_schema_to_view;
-use datafusion::datasource::physical_plan::{FileGroup, FileScanConfigBuilder, ParquetSource};
+use datafusion::datasource::physical_plan::{
+    FileGroup, FileScanConfig, FileScanConfigBuilder, ParquetSource,
+};
 use datafusion::datasource::source::DataSourceExec;
 use datafusion::datasource::table_schema::TableSchema;
 use datafusion::physical_plan::ExecutionPlan;
@@ -29,10 +32,12 @@ use bind::Binding;
 pub(super) use footer::Footers;
 pub(super) use rows::RowReader;
 use source::Described;
+pub(super) use travel::{pack, unpack};
 
 use super::columns::{Columns, Source};
 use super::file::{DataFile, OpenFile};
 use super::table::Scan;
+use super::travel::{FileShare, PackedFiles};
 
 /// The columns as a scan gives them.
 ///
@@ -63,12 +68,43 @@ pub(super) async fn plan(
     scan: Scan,
     files: Vec<DataFile>,
 ) -> Result<Arc<dyn ExecutionPlan>> {
-    // DataFusion wants the columns of the content first.
-    let sources = scan.columns.sources(&scan.reading.kind.keys)?;
-    let (inside, outside): (Vec<_>, Vec<_>) =
-        (0..sources.len()).partition(|&at| sources[at] == Source::Content);
-    let place = |at: &usize| inside.iter().chain(&outside).position(|known| known == at);
-    let projection = scan.wanted.iter().filter_map(place).collect_vec();
+    let projection = Order::of(&scan)?.places(&scan.wanted);
+    let files = FileShare(files.into_iter().map(|file| (file, None)).collect());
+    let config = FileScanConfigBuilder::from(configure(state, table, scan, files).await?);
+    Ok(DataSourceExec::from_data_source(config.with_projection_indices(Some(projection))?.build()))
+}
+
+/// DataFusion wants the columns of the content first, and then those of the path.
+struct Order {
+    sources: Vec<Source>,
+    inside: Vec<usize>,
+    outside: Vec<usize>,
+}
+
+impl Order {
+    fn of(scan: &Scan) -> Result<Self> {
+        let sources = scan.columns.sources(&scan.reading.kind.keys)?;
+        let (inside, outside) = (0..sources.len()).partition(|&at| sources[at] == Source::Content);
+        Ok(Self { sources, inside, outside })
+    }
+
+    fn places(&self, columns: &[usize]) -> Vec<usize> {
+        let place = |at| self.inside.iter().chain(&self.outside).position(|known| known == at);
+        columns.iter().filter_map(place).collect()
+    }
+}
+
+/// The scan of all columns, in DataFusion's [`Order`].
+async fn configure(
+    state: &dyn catalog::Session,
+    table: &Schema,
+    scan: Scan,
+    files: FileShare,
+) -> Result<FileScanConfig> {
+    let order = Order::of(&scan)?;
+    let projection = order.places(&scan.wanted);
+    let Order { sources, inside, outside } = order;
+    let (files, ranges): (Vec<_>, Vec<_>) = files.0.into_iter().unzip();
     let content = Arc::new(table.project(&inside)?);
     let schema = TableSchema::builder(Arc::clone(&content))
         .with_table_partition_cols(table.project(&outside)?.fields().clone())
@@ -93,13 +129,15 @@ pub(super) async fn plan(
         let value = |&at: &usize| sources[at].value(&file.listed, table.field(at));
         let values = outside.iter().map(value).try_collect()?;
         let statistics = statistics::of(&file, &footer, &binding, &projection)?;
-        planned.push(
-            PartitionedFile::new_from_meta(meta_of(&file))
-                .with_partition_values(values)
-                .with_statistics(Arc::new(statistics))
-                .with_arrow_schema(binding.file_schema(&file.name, &footer.schema))
-                .with_extension(file),
-        );
+        let whole = PartitionedFile::new_from_meta(meta_of(&file))
+            .with_partition_values(values)
+            .with_statistics(Arc::new(statistics))
+            .with_arrow_schema(binding.file_schema(&file.name, &footer.schema))
+            .with_extension(file);
+        planned.push(match &ranges[planned.len()] {
+            Some(range) => whole.with_range(range.start, range.end),
+            None => whole,
+        });
         rows = footer.rows().saturating_add(rows);
         if scan.limit.is_some_and(|limit| rows >= limit as u64) {
             break;
@@ -117,14 +155,14 @@ pub(super) async fn plan(
     let source = ParquetSource::new(schema)
         .with_table_parquet_options(options)
         .with_parquet_file_reader_factory(Arc::new(footers.clone()));
-    let config = FileScanConfigBuilder::new(store, Described::around(source, &scan.description))
+    let limit = scan.limit;
+    let origin = PackedFiles { scan, table: Some(Arc::new(table.clone())) };
+    let config = FileScanConfigBuilder::new(store, Described::around(source, origin))
         .with_file_groups(groups)
         .with_statistics(statistics)
-        .with_projection_indices(Some(projection))?
-        .with_limit(scan.limit)
-        .with_expr_adapter(Some(Arc::new(binding)))
-        .build();
-    Ok(DataSourceExec::from_data_source(config))
+        .with_limit(limit)
+        .with_expr_adapter(Some(Arc::new(binding)));
+    Ok(config.build())
 }
 
 fn meta_of(file: &OpenFile) -> ObjectMeta {

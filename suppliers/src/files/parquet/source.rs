@@ -27,20 +27,22 @@ use purvey_core::{Counters, Error};
 
 use super::footer::open_file;
 use crate::files::file::OpenFile;
+use crate::files::travel::PackedFiles;
 
 /// A source that does all that the inner one does, and adds its words to `explain`.
 pub(super) struct Described {
     inner: Arc<dyn FileSource>,
-    description: Arc<str>,
+    /// What the scan was made from.
+    pub origin: Arc<PackedFiles>,
 }
 
 impl Described {
-    pub fn around(source: ParquetSource, description: &str) -> Arc<dyn FileSource> {
-        Arc::new(Self { inner: Arc::new(source), description: description.into() })
+    pub fn around(source: ParquetSource, origin: PackedFiles) -> Arc<dyn FileSource> {
+        Arc::new(Self { inner: Arc::new(source), origin: Arc::new(origin) })
     }
 
     fn with(&self, inner: Arc<dyn FileSource>) -> Arc<dyn FileSource> {
-        Arc::new(Self { inner, description: Arc::clone(&self.description) })
+        Arc::new(Self { inner, origin: Arc::clone(&self.origin) })
     }
 }
 
@@ -88,7 +90,7 @@ impl FileSource for Described {
     }
 
     fn fmt_extra(&self, style: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, ", {}", self.description)?;
+        write!(f, ", {}", self.origin.scan.description)?;
         self.inner.fmt_extra(style, f)
     }
 

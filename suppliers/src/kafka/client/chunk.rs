@@ -22,7 +22,7 @@ const CHUNK_ROWS: usize = 8192;
 const CHUNK_BYTES: usize = 4 << 20;
 
 /// A column that every record has.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Raw {
     Key,
     Value,

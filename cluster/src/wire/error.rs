@@ -1,0 +1,96 @@
+//! An executor's error on its way to the client.
+//!
+//! Ballista passes on only text, with words of its own around it. Ours rides in that as one word,
+//! and is the same [`Error`] again on the other side.
+
+use std::sync::Arc;
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD as BASE64;
+use datafusion::error::DataFusionError;
+use purvey_core::{Error, Place};
+use serde::{Deserialize, Serialize};
+
+const MARK: &str = "purvey-error:";
+
+#[derive(Serialize, Deserialize)]
+enum Sent {
+    Plan(String),
+    Setting(String, String),
+    Schema(String),
+    Data(Option<String>, Option<u64>, Option<String>, Option<String>, String),
+    Overflow(String),
+    NotFound(String, String),
+    TooLarge(String),
+    OutOfMemory(String),
+    Io(String, String),
+    Panic(String, String),
+    External(String),
+    Step(String, Box<Sent>),
+    Other(String),
+}
+
+/// `executor` is named in those errors that may be its machine's fault.
+pub(crate) fn send(error: Error, executor: &str) -> DataFusionError {
+    let json = super::to_json(&Sent::of(error, executor)).unwrap_or_default();
+    DataFusionError::Execution(format!("{MARK}{}", BASE64.encode(json)))
+}
+
+/// The error in the text of a job's failure.
+pub(crate) fn receive(text: &str) -> Error {
+    let is_in_word = |c: char| c.is_ascii_alphanumeric() || "-_".contains(c);
+    let word = text.split_once(MARK).and_then(|(_, rest)| rest.split(|c| !is_in_word(c)).next());
+    let json = word.and_then(|word| BASE64.decode(word).ok());
+    match json.and_then(|json| super::from_json::<Sent>(&json).ok()) {
+        Some(sent) => sent.into(),
+        None => Error::io("the cluster could not finish the job", text.trim().to_owned()),
+    }
+}
+
+impl Sent {
+    fn of(error: Error, executor: &str) -> Self {
+        let there = |message: String| format!("{message} (on the executor at {executor})");
+        match error {
+            Error::Plan { message } => Self::Plan(message),
+            Error::Setting { key, message } => Self::Setting(key, there(message)),
+            Error::Schema { message } => Self::Schema(message),
+            Error::Data { place, message } => {
+                Self::Data(place.source, place.line, place.column, place.value, message)
+            }
+            Error::Overflow { message } => Self::Overflow(message),
+            Error::NotFound { path, message } => Self::NotFound(path, there(message)),
+            Error::TooLarge { message } => Self::TooLarge(message),
+            Error::OutOfMemory { message } => Self::OutOfMemory(there(message)),
+            Error::Io { action, cause } => Self::Io(action, there(cause.to_string())),
+            Error::Panic { step, message } => Self::Panic(step, message),
+            Error::External(cause) => Self::External(cause.to_string()),
+            Error::Step { name, error } => Self::Step(name, Box::new(Self::of(*error, executor))),
+            other => Self::Other(other.to_string()),
+        }
+    }
+}
+
+impl From<Sent> for Error {
+    fn from(sent: Sent) -> Self {
+        match sent {
+            Sent::Plan(message) => Self::Plan { message },
+            Sent::Setting(key, message) => Self::Setting { key, message },
+            Sent::Schema(message) => Self::Schema { message },
+            Sent::Data(source, line, column, value, message) => {
+                let mut place = Place::default();
+                (place.source, place.line, place.column, place.value) =
+                    (source, line, column, value);
+                Self::data(place, message)
+            }
+            Sent::Overflow(message) => Self::Overflow { message },
+            Sent::NotFound(path, message) => Self::NotFound { path, message },
+            Sent::TooLarge(message) => Self::TooLarge { message },
+            Sent::OutOfMemory(message) => Self::OutOfMemory { message },
+            Sent::Io(action, cause) => Self::io(action, cause),
+            Sent::Panic(step, message) => Self::Panic { step, message },
+            Sent::External(message) => Self::external(message),
+            Sent::Step(name, error) => Self::from(*error).in_step(name),
+            Sent::Other(message) => Self::Engine(Arc::new(DataFusionError::Execution(message))),
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! The functions that our own steps put into plans.
+//!
+//! DataFusion would send their names alone, and so our `sum` would arrive as its own.
+
+use datafusion::arrow::datatypes::Field;
+use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
+use serde::{Deserialize, Serialize};
+
+use crate::checked::{Arithmetic, Checked, CheckedSum, Fits};
+use crate::plan::WindowStarts;
+use crate::schema::Convert;
+
+/// One of our scalar functions, as data.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Function(Kind);
+
+#[derive(Debug, Serialize, Deserialize)]
+enum Kind {
+    Checked(Arithmetic),
+    Digits,
+    Convert(Field),
+    WindowStarts { slide: i64, hopping_size: Option<i64> },
+}
+
+impl Function {
+    /// `function` as data, if it is one of ours.
+    pub fn of(function: &ScalarUDF) -> Option<Self> {
+        let function = function.inner();
+        Some(Self(if let Some(checked) = function.downcast_ref::<Checked>() {
+            Kind::Checked(checked.operation)
+        } else if let Some(convert) = function.downcast_ref::<Convert>() {
+            Kind::Convert(convert.target().clone())
+        } else if let Some(starts) = function.downcast_ref::<WindowStarts>() {
+            Kind::WindowStarts { slide: starts.slide, hopping_size: starts.hopping_size }
+        } else {
+            function.downcast_ref::<Fits>().map(|_| Kind::Digits)?
+        }))
+    }
+
+    /// The function again.
+    pub fn revive(self) -> ScalarUDF {
+        match self.0 {
+            Kind::Checked(operation) => Checked::new(operation).into(),
+            Kind::Digits => Fits::new().into(),
+            Kind::Convert(target) => Convert::new(target).into(),
+            Kind::WindowStarts { slide, hopping_size: None } => {
+                WindowStarts::tumbling(slide).into()
+            }
+            Kind::WindowStarts { slide, hopping_size: Some(size) } => {
+                WindowStarts::hopping(slide, size).into()
+            }
+        }
+    }
+}
+
+/// The `sum` that fails on overflow.
+pub fn checked_sum() -> AggregateUDF {
+    CheckedSum::default().into()
+}
+
+/// Whether `function` is the [`checked_sum`].
+pub fn is_checked_sum(function: &AggregateUDF) -> bool {
+    function.inner().is::<CheckedSum>()
+}
