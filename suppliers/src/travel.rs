@@ -92,10 +92,13 @@ pub async fn pack(leaf: &dyn ExecutionPlan, session: &Session) -> Result<Option<
     };
     let Some(Parts { settings, shares, pushed, rejects }) = parts else { return Ok(None) };
     let mark = match &rejects {
-        Some(folder) => Some(Mark::put_in(&Location::at(session.state().runtime_env(), folder)?).await?),
+        Some(folder) => {
+            Some(Mark::put_in(&Location::at(session.state().runtime_env(), folder)?).await?)
+        }
         None => None,
     };
-    let settings = Settings { of: settings, rejects: rejects.zip(mark.as_ref().map(Mark::address)) };
+    let settings =
+        Settings { of: settings, rejects: rejects.zip(mark.as_ref().map(Mark::address)) };
     Ok(Some(Packed { settings, shares, pushed, mark }))
 }
 

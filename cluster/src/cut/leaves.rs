@@ -61,7 +61,8 @@ impl Leaves {
     }
 
     pub fn piece(&self, leaf: &Plan) -> Result<Piece> {
-        let (body, partitions) = self.bodies.get(&identity(leaf)).ok_or_else(|| unknown(&**leaf))?;
+        let (body, partitions) =
+            self.bodies.get(&identity(leaf)).ok_or_else(|| unknown(&**leaf))?;
         Ok(Piece { body: Arc::clone(body), partitions: *partitions, depth: 0 })
     }
 }
@@ -99,7 +100,10 @@ async fn rows_of(
     Ok(partitions)
 }
 
-fn scan(Packed { settings, shares, pushed, .. }: Packed, schema: SchemaRef) -> Result<(Plan, usize)> {
+fn scan(
+    Packed { settings, shares, pushed, .. }: Packed,
+    schema: SchemaRef,
+) -> Result<(Plan, usize)> {
     let rows = shares.iter().map(|share| Ok(vec![Scan::row_of(share)?]));
     let (shares, partitions) = in_memory(rows.collect::<Result<_>>()?, Scan::schema_of_shares())?;
     Ok((Arc::new(Scan::new(shares, settings, pushed, schema)), partitions))

@@ -19,7 +19,8 @@ pub(super) fn restore(plan: &Plan, at: usize, body: Plan) -> Result<Plan> {
     };
     // To group rows, their order only saves memory.
     let aggregate = plan.downcast_ref::<AggregateExec>();
-    if aggregate.is_some_and(|node| node.aggr_expr().iter().all(|call| call.order_bys().is_empty())) {
+    if aggregate.is_some_and(|node| node.aggr_expr().iter().all(|call| call.order_bys().is_empty()))
+    {
         return Ok(body);
     }
     let meets = |plan: &Plan, need: &LexRequirement| {

@@ -66,8 +66,9 @@ impl Sealer {
 
 /// DataFusion's encoding cuts some counts of rows down to 32 bits, without a word.
 fn refuse_change(sent: &Plan, arrived: &Plan) -> Result<()> {
-    let counts =
-        |node: &Plan| (node.fetch(), node.downcast_ref::<GlobalLimitExec>().map(GlobalLimitExec::skip));
+    let counts = |node: &Plan| {
+        (node.fetch(), node.downcast_ref::<GlobalLimitExec>().map(GlobalLimitExec::skip))
+    };
     let mut waiting = vec![(sent, arrived)];
     while let Some((sent, arrived)) = waiting.pop() {
         if counts(sent) != counts(arrived) {

@@ -32,8 +32,22 @@ use super::{from_proto, functions};
 
 /// Aggregates to which a null is the same as no row.
 const SKIP_NULLS: &[&str] = &[
-    "approx_distinct", "avg", "bit_and", "bit_or", "bit_xor", "bool_and", "bool_or", "count", "max",
-    "median", "min", "stddev", "stddev_pop", "sum", "var", "var_pop",
+    "approx_distinct",
+    "avg",
+    "bit_and",
+    "bit_or",
+    "bit_xor",
+    "bool_and",
+    "bool_or",
+    "count",
+    "max",
+    "median",
+    "min",
+    "stddev",
+    "stddev_pop",
+    "sum",
+    "var",
+    "var_pop",
 ];
 
 /// `plan` with each `f(x) FILTER (WHERE c) OVER` as `f(CASE WHEN c THEN x END) OVER`, where that is
@@ -99,7 +113,8 @@ impl Windows {
         };
         let pack = |call: &Arc<dyn WindowExpr>| {
             let mut proto = serialize_physical_window_expr(call, codec, converter)?;
-            let (is_reversed, ignores_nulls) = settings_of(&**call).ok_or_else(|| refusal(&**call))?;
+            let (is_reversed, ignores_nulls) =
+                settings_of(&**call).ok_or_else(|| refusal(&**call))?;
             proto.ignore_nulls = ignores_nulls;
             Ok((proto.encode_to_vec(), is_reversed))
         };
@@ -132,7 +147,9 @@ impl Windows {
 
 fn aggregate_of(call: &dyn WindowExpr) -> Option<&AggregateFunctionExpr> {
     let plain = call.as_any().downcast_ref().map(PlainAggregateWindowExpr::get_aggregate_expr);
-    plain.or_else(|| call.as_any().downcast_ref().map(SlidingAggregateWindowExpr::get_aggregate_expr))
+    plain.or_else(|| {
+        call.as_any().downcast_ref().map(SlidingAggregateWindowExpr::get_aggregate_expr)
+    })
 }
 
 fn function_of(call: &dyn WindowExpr) -> Option<&WindowUDFExpr> {
@@ -157,14 +174,16 @@ fn reversed(
     ignores_nulls: bool,
     input: &dyn ExecutionPlan,
 ) -> Result<Arc<dyn WindowExpr>> {
-    let (keys, order, frame) = (call.partition_by(), call.order_by(), Arc::clone(call.get_window_frame()));
+    let (keys, order, frame) =
+        (call.partition_by(), call.order_by(), Arc::clone(call.get_window_frame()));
     if let Some(aggregate) = aggregate_of(call) {
-        let aggregate = AggregateExprBuilder::new(Arc::new(aggregate.fun().clone()), call.expressions())
-            .schema(input.schema())
-            .alias(call.name())
-            .with_ignore_nulls(ignores_nulls)
-            .with_distinct(aggregate.is_distinct())
-            .with_reversed(true);
+        let aggregate =
+            AggregateExprBuilder::new(Arc::new(aggregate.fun().clone()), call.expressions())
+                .schema(input.schema())
+                .alias(call.name())
+                .with_ignore_nulls(ignores_nulls)
+                .with_distinct(aggregate.is_distinct())
+                .with_reversed(true);
         let aggregate = Arc::new(aggregate.build()?);
         return Ok(match call.as_any().is::<PlainAggregateWindowExpr>() {
             true => Arc::new(PlainAggregateWindowExpr::new(aggregate, keys, order, frame, None)),
@@ -176,7 +195,8 @@ fn reversed(
         return Err(refusal(call).into());
     };
     let name = call.name().to_owned();
-    let first = create_udwf_window_expr(&first, turned.args(), &input.schema(), name, ignores_nulls)?;
+    let first =
+        create_udwf_window_expr(&first, turned.args(), &input.schema(), name, ignores_nulls)?;
     let turned = first.reverse_expr().ok_or_else(|| refusal(call))?;
     Ok(Arc::new(StandardWindowExpr::new(turned, keys, order, frame)))
 }

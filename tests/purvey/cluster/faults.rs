@@ -109,9 +109,11 @@ async fn the_loss_of_the_last_executor_fails_a_write_and_leaves_nothing() {
     let session = impatient(scheduler.url());
     let writing =
         rows.write_to(&session, WriteFiles::csv(folder.join("out")).target_file_size(9000));
-    let (written, ()) = gate.upset(writing, async {
-        drop(only);
-    }).await;
+    let (written, ()) = gate
+        .upset(writing, async {
+            drop(only);
+        })
+        .await;
     assert_says(written.unwrap_err(), &["no executor"]);
     assert!(Files::csv(folder.join("out")).count(&Session::new()).await.is_err());
 }
@@ -127,13 +129,15 @@ async fn a_write_task_that_runs_twice_adds_no_rows_and_leaves_no_file() {
     let rows = Sql::query("from range(30000)").typed::<i64>().transform(pass());
     let session = with_keys.cluster(scheduler.url()).build().unwrap();
     let writing = rows.write_to(&session, WriteFiles::csv(s3.url("out")).target_file_size(9000));
-    let (written, _second) = gate.upset(writing, async {
-        let staged: Vec<_> = s3.store().list(None).try_collect().await.unwrap();
-        assert!(staged.iter().any(|file| file.location.extension() == Some("staged")));
-        let second = each.closure(&pass()).join(scheduler.url()).await.unwrap();
-        drop(first);
-        second
-    }).await;
+    let (written, _second) = gate
+        .upset(writing, async {
+            let staged: Vec<_> = s3.store().list(None).try_collect().await.unwrap();
+            assert!(staged.iter().any(|file| file.location.extension() == Some("staged")));
+            let second = each.closure(&pass()).join(scheduler.url()).await.unwrap();
+            drop(first);
+            second
+        })
+        .await;
     assert_eq!(written.unwrap().rows, 30_000);
     let back =
         Files::new(s3.url("out")).typed::<i64>().sort(["value"]).collect(&s3.session()).await;
@@ -157,10 +161,12 @@ async fn stages_that_are_lost_with_an_executor_are_computed_again_and_counted_on
     let twice = Files::new(file).sql("t", "select value from t union select value + 500 from t");
     let rows = twice.typed::<i64>().transform(pass()).sort(["value"]);
     let session = on(scheduler.url()).threads(3).build().unwrap();
-    let (numbers, _second) = gate.upset(rows.collect(&session), async {
-        drop(first);
-        executor().closure(&pass()).join(scheduler.url()).await.unwrap()
-    }).await;
+    let (numbers, _second) = gate
+        .upset(rows.collect(&session), async {
+            drop(first);
+            executor().closure(&pass()).join(scheduler.url()).await.unwrap()
+        })
+        .await;
     assert_eq!(numbers.unwrap(), Vec::from_iter(0..1500));
     assert_eq!(session.counters().get(Counters::ROWS_READ), 2000);
 }
@@ -186,9 +192,11 @@ async fn the_loss_of_the_scheduler_fails_a_job() {
     let (mut gate, gated) = Gate::on(executor(), 0);
     let _executor = gated.join(scheduler.url()).await.unwrap();
     let (session, rows) = (impatient(scheduler.url()), Inline::new([1_i64]).transform(pass()));
-    let (numbers, ()) = gate.upset(rows.collect(&session), async {
-        drop(scheduler);
-    }).await;
+    let (numbers, ()) = gate
+        .upset(rows.collect(&session), async {
+            drop(scheduler);
+        })
+        .await;
     assert_says(numbers.unwrap_err(), &["lost the scheduler"]);
 }
 

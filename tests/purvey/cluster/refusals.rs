@@ -28,7 +28,10 @@ async fn each_refusal_names_a_remedy_and_nothing_runs() {
     assert_says(error, &["32 MiB", "write them to files"]);
 
     let gathered = "select array_agg(value) filter (where value > 1) over () from range(3)";
-    assert_says(Sql::query(gathered).collect(&session).await.unwrap_err(), &["array_agg", "`CASE`"]);
+    assert_says(
+        Sql::query(gathered).collect(&session).await.unwrap_err(),
+        &["array_agg", "`CASE`"],
+    );
 
     let vast = "from range(9) where value > 1 limit 4294967296";
     assert_says(Sql::query(vast).collect(&session).await.unwrap_err(), &["at most 4294967295"]);
