@@ -13,6 +13,8 @@ use datafusion::common::{DFSchema, DFSchemaRef, internal_err};
 use datafusion::error::Result as EngineResult;
 use datafusion::execution::{SendableRecordBatchStream, SessionState, TaskContext};
 use datafusion::physical_expr::EquivalenceProperties;
+use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_optimizer::output_requirements::OutputRequirements;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, Partitioning,
@@ -124,8 +126,18 @@ impl Operator for MapBatches {
     async fn plan(
         &self,
         input: Arc<dyn ExecutionPlan>,
-        _: &SessionState,
+        state: &SessionState,
     ) -> Result<Arc<dyn ExecutionPlan>> {
+        // The optimizer is not told that the rows keep their order, and would drop a sort below.
+        let pin_sort = OutputRequirements::new_add_mode();
+        let is_unpinned_later =
+            state.physical_optimizers().iter().any(|it| it.name() == pin_sort.name());
+        let input = match self.output {
+            Output::Columns(_) if is_unpinned_later => {
+                pin_sort.optimize(input, state.config_options())?
+            }
+            _ => input,
+        };
         Ok(Arc::new(MapBatchesExec::new(input, self.clone())))
     }
 }
@@ -188,8 +200,10 @@ impl ExecutionPlan for MapBatchesExec {
         Ok(TreeNodeRecursion::Continue)
     }
 
+    /// The optimizer takes this to mean that columns keep their values too, and would move a sort
+    /// from above to the input's column at the same position.
     fn maintains_input_order(&self) -> Vec<bool> {
-        vec![true]
+        vec![matches!(self.map.output, Output::Subset(_))]
     }
 
     /// Batches of one partition run side by side here, and stay in order as repartitioned ones

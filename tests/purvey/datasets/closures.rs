@@ -96,3 +96,33 @@ async fn a_filter_with_no_column_stays_after_the_code() {
         numbers(4_000).aggregate(["value % 200"], ["count(*) as n"]).filter("random() < 0.5");
     assert_eq!(lines(groups.select(["n"]).distinct()).await.unwrap(), ["n", "20"]);
 }
+
+#[tokio::test]
+async fn a_sort_is_by_the_values_on_its_own_side_of_a_closure() {
+    for threads in [1, 3] {
+        let session =
+            Session::builder().threads(threads).setting("datafusion.execution.batch_size", 16);
+        let session = session.build().unwrap();
+        let mixed =
+            numbers(200).sql("t", "select distinct value * 7 % 200 as value from t").typed::<i64>();
+        for numbers in [mixed, Inline::new((0..200).map(|n| n * 7 % 200)).boxed()] {
+            let negated = |rows: BoxSupplier<i64>| rows.map(|n| -n);
+            let after = negated(numbers.clone()).sort(["value"]);
+            assert_eq!(after.collect(&session).await.unwrap(), Vec::from_iter(-199..=0));
+
+            let sorted = numbers.sort(["value"]).select(["value + 1 as value"]).typed::<i64>();
+            let before = negated(negated(sorted.clone())).filter("value > 0");
+            assert_eq!(before.collect(&session).await.unwrap(), Vec::from_iter(1..=200));
+
+            let first =
+                negated(sorted.clone()).limit(3).sql("t", "select sum(value) as value from t");
+            assert_eq!(first.typed::<i64>().collect(&session).await.unwrap(), [-6]);
+            let odd = sorted.clone().filter("value % 2 = 1").limit(30);
+            let total = odd.sql("t", "select sum(value) as value from t").typed::<i64>();
+            assert_eq!(total.collect(&session).await.unwrap(), [900]);
+
+            let both = negated(sorted).sort(["value"]);
+            assert_eq!(both.collect(&session).await.unwrap(), Vec::from_iter(-200..=-1));
+        }
+    }
+}

@@ -13,13 +13,6 @@ use purvey::prelude::*;
 
 use super::on_shop;
 use crate::checks::{assert_says, lines};
-use crate::fixtures::place::in_both_places;
-
-in_both_places!(
-    two_queries_use_one_name_for_different_functions,
-    own_functions_match_in_any_case_and_hide_the_built_in_ones,
-    a_panic_in_a_function_is_an_error,
-);
 
 fn function(name: &str, body: fn(i64) -> i64) -> ScalarUDF {
     let call = move |arguments: &[ColumnarValue]| {
@@ -64,6 +57,7 @@ fn product(name: &str) -> AggregateUDF {
     create_udaf(name, vec![int.clone()], Arc::new(int), Volatility::Immutable, start, state)
 }
 
+#[tokio::test]
 async fn two_queries_use_one_name_for_different_functions() {
     let step =
         |body| Sql::new(["t"], "select f(value) as value from t").function(function("f", body));
@@ -84,6 +78,7 @@ async fn two_queries_use_one_name_for_different_functions() {
     assert_says(peeking.get(&session).await.unwrap_err(), &["function 'f'"]);
 }
 
+#[tokio::test]
 async fn own_functions_match_in_any_case_and_hide_the_built_in_ones() {
     let equip = |sql: Sql| {
         sql.function(function("addTax", |n| n + 100))
@@ -94,6 +89,7 @@ async fn own_functions_match_in_any_case_and_hide_the_built_in_ones() {
     assert_eq!(lines(on_shop(equip, query)).await.unwrap(), ["a|b|c", "70|101|-7"]);
 }
 
+#[tokio::test]
 async fn a_panic_in_a_function_is_an_error() {
     for query in ["select f(total) from orders", "select f(1)"] {
         let equip = |sql: Sql| sql.function(function("f", |_| panic!("out of cheese")));

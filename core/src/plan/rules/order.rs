@@ -5,20 +5,22 @@
 
 use std::sync::Arc;
 
+use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::config::ConfigOptions;
 use datafusion::error::Result;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::execution_plan::replace_children_if_necessary;
+use datafusion::physical_plan::limit::GlobalLimitExec;
 use datafusion::physical_plan::repartition::RepartitionExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
 use datafusion::physical_plan::streaming::StreamingTableExec;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, Partitioning};
 
-use crate::plan::stack;
+use crate::plan::{MapBatchesExec, stack};
 
-/// Takes the dealing out from between the top of a plan and a sort.
+/// Takes the dealing out from between a sort and the top of a plan, or a limit.
 #[derive(Debug)]
 pub(crate) struct KeepOrder;
 
@@ -28,7 +30,15 @@ impl PhysicalOptimizerRule for KeepOrder {
         plan: Arc<dyn ExecutionPlan>,
         _: &ConfigOptions,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        Ok(in_order(&plan, true)?.unwrap_or(plan))
+        let takes_first_rows = |node: &Arc<dyn ExecutionPlan>| {
+            node.is::<GlobalLimitExec>()
+                || (node.is::<CoalescePartitionsExec>() && node.fetch().is_some())
+        };
+        let plan = plan.transform_up(|node| {
+            let ordered = if takes_first_rows(&node) { in_order(&node, false)? } else { None };
+            Ok(ordered.map_or(Transformed::no(node), Transformed::yes))
+        })?;
+        Ok(in_order(&plan.data, true)?.unwrap_or(plan.data))
     }
 
     fn name(&self) -> &str {
@@ -54,8 +64,10 @@ fn in_order(plan: &Arc<dyn ExecutionPlan>, is_top: bool) -> Result<Option<Arc<dy
         matches!(repartition.partitioning(), Partitioning::RoundRobinBatch(_))
     });
     // The top may be a write, which has no rows of its own to keep in order.
-    let passes_on =
-        is_top || plan.maintains_input_order()[0] || plan.is::<CoalescePartitionsExec>();
+    let passes_on = is_top
+        || plan.maintains_input_order()[0]
+        || plan.is::<CoalescePartitionsExec>()
+        || plan.is::<MapBatchesExec>();
     if !deals && (!passes_on || plan.is::<RepartitionExec>()) {
         return Ok(None);
     }
