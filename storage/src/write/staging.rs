@@ -40,7 +40,8 @@ impl Stage {
 
     /// The same stage, for tasks on other machines. It leaves a mark there for them to find.
     pub async fn shared(self, runtime: &RuntimeEnv) -> Result<Self> {
-        self.mark(runtime)?.put(Vec::new()).await?;
+        // A `put` goes by way of a name that is no write's, which another write would sweep.
+        Upload::to(self.mark(runtime)?).finish().await?;
         Ok(Self { is_shared: true, ..self })
     }
 
@@ -80,9 +81,11 @@ pub(super) struct Staging {
 
 impl Staging {
     pub async fn open(folder: Location, writer: &str) -> Result<Self> {
-        let id = format!("{writer}-{}", random_tag());
-        let name = lock_name(&id);
-        let lock = folder.with_disk("write in", move |folder| take_lock(folder, &name)).await?;
+        let own = writer.to_owned();
+        let (id, lock) = match folder.with_disk("write in", move |at| take_lock(at, &own)).await? {
+            Some((id, lock)) => (id, Some(lock)),
+            None => (new_id(writer), None),
+        };
         Ok(Self { folder, id, lock, is_cleared: false })
     }
 
@@ -192,14 +195,21 @@ fn writer_of(id: &str) -> &str {
     id.split_once('-').map_or(id, |(writer, _)| writer)
 }
 
-fn take_lock(folder: &Path, name: &str) -> io::Result<File> {
-    let path = folder.join(name);
+fn new_id(writer: &str) -> String {
+    format!("{writer}-{}", random_tag())
+}
+
+/// An id for a write, and its lock.
+fn take_lock(folder: &Path, writer: &str) -> io::Result<(String, File)> {
     let mut lost = io::Error::from(ErrorKind::NotFound);
     // Another write may tidy the folder or the file away at any step before it is locked.
     for _ in 0..100 {
+        // A new one each time, since a write that saw the last one dead may still be deleting by it.
+        let id = new_id(writer);
+        let path = folder.join(lock_name(&id));
         match make_folder(folder).and_then(|()| File::create(&path)) {
             // Where there are no locks, nobody else gets this one either.
-            Ok(file) if file.lock().is_err() || path.exists() => return Ok(file),
+            Ok(file) if file.lock().is_err() || path.exists() => return Ok((id, file)),
             Ok(_) => {}
             Err(why) if matches!(why.kind(), ErrorKind::NotFound | ErrorKind::AlreadyExists) => {
                 lost = why
