@@ -74,10 +74,16 @@ async fn refuse_out_of_sight(file: &DataFile, context: &TaskContext) -> Result<(
     if file.check(found.as_ref()).is_ok() {
         return Ok(());
     }
-    let sees = if found.is_some() { "sees another file there" } else { "cannot see it" };
+    let (sees, change) = match found {
+        None => ("cannot see it", "it was removed"),
+        Some(found) if found.size != file.listed.size => {
+            ("sees another file there", "its size changed")
+        }
+        Some(_) => ("sees another file there", "it was replaced"),
+    };
     let message = format!(
-        "an executor {sees}; unless it has changed since it was listed, put the files on an object \
-         store that all machines reach, or in a folder that all of them mount at this path"
+        "an executor {sees}; unless {change} after it was listed, put the files on an object store \
+         that all machines reach, or in a folder that all of them mount at this path"
     );
     Err(Error::NotFound { path: file.name.clone(), message })
 }

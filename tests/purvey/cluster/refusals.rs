@@ -33,7 +33,7 @@ async fn each_refusal_names_a_remedy_and_nothing_runs() {
         &["array_agg", "`CASE`"],
     );
 
-    let vast = "from range(9) where value > 1 limit 4294967296";
+    let vast = "select * from range(9) where value > 1 limit 4294967296";
     assert_says(Sql::query(vast).collect(&session).await.unwrap_err(), &["at most 4294967295"]);
 
     let folder = crate::files::folder::Folder::with(&[("a.csv", "n\n1\n")]);

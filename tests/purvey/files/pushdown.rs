@@ -26,7 +26,9 @@ struct Event {
 
 /// The rows of a query over `events`, its plan, and what it read.
 async fn run(events: &BoxSupplier<Event>, sql: &str) -> (Vec<String>, String, Counters) {
-    let session = session();
+    // An executor reads the footer anew, and the usual first guess at its size is half of this file.
+    let hint = "datafusion.execution.parquet.metadata_size_hint";
+    let session = place::build(Session::builder().threads(2).setting(hint, 8));
     let dataset = events.clone().sql("t", sql).get(&session).await.unwrap();
     let plan = dataset.explain().await.unwrap();
     (lines_of(dataset).await.unwrap(), plan, session.counters().clone())

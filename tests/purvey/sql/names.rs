@@ -14,7 +14,6 @@ in_both_places!(
     columns_get_readable_and_distinct_names,
     each_clause_sees_aliases_as_sql_users_expect,
     subqueries_see_the_queries_around_them,
-    with_tables_may_recur_and_may_hide_inputs,
     table_names_are_private_to_each_query,
     an_input_may_have_any_name,
 );
@@ -138,6 +137,7 @@ async fn subqueries_see_the_queries_around_them() {
     .await;
 }
 
+#[tokio::test]
 async fn with_tables_may_recur_and_may_hide_inputs() {
     check(&[
         (

@@ -50,7 +50,7 @@ async fn a_large_file_goes_up_in_parts(site: Site) {
     let store = Counting::over(site.store.clone());
     let query = "select value as n, repeat('x', 100000) as filler from generate_series(1, 90)";
     let arrow = WriteFiles::arrow(site.path("out"));
-    let written = site.through(store.clone()).write_sql(query, arrow).await.unwrap();
+    let written = site.wholly_through(store.clone()).write_sql(query, arrow).await.unwrap();
     assert_eq!(store.count(Verb::Upload), 4, "start, two parts and the end");
 
     let bytes = site.bytes(&format!("out/{}", site.plain_files("out").await[0])).await;
@@ -70,7 +70,7 @@ async fn a_part_that_fails_fails_the_write() {
         let store = Failing::over(site.store.clone());
         store.fail_at(request, Fault::Before);
         let writer = WriteFiles::new(site.path("a.arrow"));
-        let outcome = site.through(store.clone()).write_sql(&megabytes(9), writer).await;
+        let outcome = site.wholly_through(store.clone()).write_sql(&megabytes(9), writer).await;
         let Some(failed) = store.failed() else {
             assert!(request > 4);
             break;

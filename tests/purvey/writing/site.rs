@@ -128,6 +128,12 @@ impl Site {
         Self { _owner: self._owner.clone(), ..Self::new(store, self.url, &self.top) }
     }
 
+    /// The same, where executors too go through `store`.
+    pub fn wholly_through(&self, store: Arc<dyn ObjectStore>) -> Self {
+        let session = place::build_alone(Session::builder().store(self.url, store.clone()));
+        Self { store, session, ..self.clone() }
+    }
+
     pub fn path(&self, name: &str) -> String {
         format!("{}/{name}", self.top)
     }
