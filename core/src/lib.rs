@@ -24,6 +24,7 @@ pub mod syntax;
 mod transformation;
 #[doc(hidden)]
 pub mod travel;
+mod versioned;
 
 pub use closure::Closure;
 pub use consumer::{BoxConsumer, Consumer};
@@ -39,3 +40,5 @@ pub use supplier::{
     SupplierExt, SupplierN,
 };
 pub use transformation::{BoxTransformation, Inputs, Transformation, TransformationExt};
+#[doc(hidden)]
+pub use versioned::Versioned;

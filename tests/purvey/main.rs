@@ -16,6 +16,7 @@ mod pipelines;
 mod plans;
 mod records;
 mod sql;
+mod stored;
 mod streams;
 mod tpch;
 mod writing;

@@ -5,7 +5,7 @@
 
 use datafusion::arrow::array::AsArray;
 use futures::TryStreamExt;
-use purvey_core::{Error, Place, Result};
+use purvey_core::{Result, Versioned};
 use purvey_suppliers::kafka::client::{Cluster, Connection, Fetcher, Partition};
 use rdkafka::producer::BaseRecord;
 use serde::{Deserialize, Serialize};
@@ -18,6 +18,12 @@ const TOPIC_SETTINGS: [(&str, &str); 2] =
 
 /// The search goes back from the end by so many offsets, and then by ever more.
 const FIRST_STEP: i64 = 1024;
+
+const FORMAT: Versioned = Versioned {
+    name: "the marker",
+    version: 1,
+    remedy: "let nothing else write to this topic, and choose another with `marker_topic`",
+};
 
 #[derive(Serialize, Deserialize)]
 struct Marker {
@@ -71,19 +77,16 @@ impl Markers {
                 last = Some(value.unwrap_or_default().to_vec());
             }
         }
-        let read = last.map(|value| serde_json::from_slice::<Marker>(&value)).transpose();
-        read.map(|marker| marker.map(|marker| marker.epoch)).map_err(|why| {
-            let message = format!("the marker of {} is damaged: {why}", self.key);
-            Error::data(Place::source(self.partition.to_string()), message)
-        })
+        let source = format!("{}, key {}", self.partition, self.key);
+        last.map(|value| Ok(FORMAT.read::<Marker>(&value, &source)?.epoch)).transpose()
     }
 
     /// Adds the marker of `epoch` to the open transaction.
     pub async fn send(&self, producer: &mut Producer, epoch: u64) -> Result<()> {
         let marker = Marker { stream: self.stream.clone(), epoch };
-        let value = serde_json::to_vec(&marker).map_err(Error::external)?;
+        let value = FORMAT.write(&marker)?;
         let record = BaseRecord::to(&self.partition.topic).partition(self.partition.number);
-        producer.send(record.key(self.key.as_bytes()).payload(&value[..])).await?;
+        producer.send(record.key(self.key.as_bytes()).payload(value.as_bytes())).await?;
         producer.flush(&self.partition.topic).await
     }
 }

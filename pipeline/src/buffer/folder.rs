@@ -15,7 +15,7 @@ use purvey_core::{Batches, Error, Place, Result, Session};
 use purvey_storage::{Location, redact};
 use serde::{Deserialize, Serialize};
 
-use super::{Buffer, BufferLog, chunks};
+use super::{Buffer, BufferLog, chunks, notes};
 
 const PART_SIZE: usize = 16 << 20;
 /// An epoch of this size costs one write. Every look at its note reads it whole.
@@ -99,8 +99,7 @@ impl FolderLog {
         let file = self.file(number)?;
         let Some(body) = unsealed(&file).await? else { return Ok(None) };
         let end = body.iter().position(|&byte| byte == b'\n').map_or(body.len(), |at| at + 1);
-        let contents = serde_json::from_slice(&body[..end]);
-        Ok(Some((contents.map_err(|_| damaged(&file, "it is not an entry"))?, body.slice(end..))))
+        Ok(Some((notes::read(&body[..end], &file.to_string())?, body.slice(end..))))
     }
 
     /// Deletes the parts of the attempts at an entry that failed, were killed, or came second.
@@ -131,8 +130,8 @@ impl BufferLog for FolderLog {
             parts.push(name);
         }
         let has_parts = !parts.is_empty();
-        let line = serde_json::to_vec(&Contents { note, parts }).map_err(Error::external)?;
-        self.file(number)?.create(sealed(&[&line[..], b"\n", &inline].concat())).await?;
+        let line = notes::write(&Contents { note, parts })?;
+        self.file(number)?.create(sealed(&[line.as_bytes(), b"\n", &inline].concat())).await?;
         if has_parts { self.sweep(number).await } else { Ok(()) }
     }
 

@@ -176,8 +176,7 @@ impl KafkaLog {
             let mut values = self.notes.values(&self.run, index.read_to..end).await?;
             while let Some(some) = values.try_next().await? {
                 for value in some {
-                    let text = String::from_utf8_lossy(&value);
-                    let entry: Entry = notes::read(&text, &self.notes.partition.to_string())?;
+                    let entry: Entry = notes::read(&value, &self.notes.partition.to_string())?;
                     index.entries.entry(entry.number).or_insert(entry);
                 }
             }

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use datafusion::arrow::datatypes::SchemaRef;
 use purvey_core::stream::OutputMode;
-use purvey_core::{Error, Place, Result};
+use purvey_core::{Result, Versioned};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -33,13 +33,17 @@ pub(super) struct EpochNote {
     pub is_last: bool,
 }
 
+/// It covers all that a durable buffer stores, since rows are reached only through their entry.
+const FORMAT: Versioned = Versioned {
+    name: "an entry of the buffer",
+    version: 1,
+    remedy: "start the pipeline again with a new run id",
+};
+
 pub(super) fn write(note: &impl Serialize) -> Result<String> {
-    serde_json::to_string(note).map_err(Error::external)
+    FORMAT.write(note)
 }
 
-pub(super) fn read<T: DeserializeOwned>(note: &str, buffer: &str) -> Result<T> {
-    serde_json::from_str(note).map_err(|why| {
-        let message = format!("a note cannot be read ({why}); start again with a new run id");
-        Error::data(Place::source(buffer), message)
-    })
+pub(super) fn read<T: DeserializeOwned>(note: impl AsRef<[u8]>, buffer: &str) -> Result<T> {
+    FORMAT.read(note.as_ref(), buffer)
 }

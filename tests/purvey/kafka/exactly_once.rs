@@ -44,7 +44,11 @@ async fn each_epoch_is_a_transaction_with_a_marker_outside_the_topic() {
     }
     // Offset 2 is the end of the first transaction.
     assert_eq!(site.select(topic, r#"t."offset", value::string"#).await, ["0|1", "1|2", "3|3"]);
-    let marker = |n| format!(r#"purvey-{stream}-{topic}|{{"stream":"{stream}","epoch":{n}}}"#);
+    let marker = |n| {
+        format!(
+            r#"purvey-{stream}-{topic}|{{"version":1,"record":{{"stream":"{stream}","epoch":{n}}}}}"#
+        )
+    };
     assert_eq!(site.select(markers, "key::string as k, value::string").await, [0, 2].map(marker));
 }
 

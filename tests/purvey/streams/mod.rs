@@ -2,7 +2,7 @@
 
 mod checkpoints;
 mod crashes;
-mod events;
+pub mod events;
 mod handle;
 mod law;
 mod pulling;
