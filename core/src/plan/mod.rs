@@ -7,9 +7,11 @@
 mod cache;
 mod extent;
 pub(crate) mod graft;
+mod in_zone;
 mod map;
 mod named;
 mod node;
+mod nullable;
 mod pass_through;
 mod planner;
 mod required;
@@ -26,10 +28,12 @@ pub use extent::{
     Extent, MAX_EXPRESSION_DEPTH, MAX_PLAN_DEPTH, MAX_PLAN_NODES, expression_too_deep,
     plan_too_deep, plan_too_large,
 };
+pub(crate) use in_zone::InZone;
 pub use map::MapBatches;
 pub(crate) use map::{Function, MapBatchesExec};
 pub use named::Named;
 pub use node::{Flow, Node, Operator};
+pub use nullable::MayBeNull;
 pub use pass_through::{Pass, PassThroughExec, Start};
 pub(crate) use planner::{Lower, Planner};
 pub use required::Required;

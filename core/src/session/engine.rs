@@ -13,7 +13,7 @@ use datafusion::sql::sqlparser::ast;
 
 use crate::checked::CheckOverflow;
 use crate::plan::rules::{FenceLargeExpressions, HoldVolatileFilters, KeepOrder, KeepRepeatsApart};
-use crate::plan::{Lower, Planner};
+use crate::plan::{InZone, Lower, Planner};
 use crate::schema::SqlTypes;
 
 /// The default engine is built on first use, so that making a session costs nothing.
@@ -63,6 +63,7 @@ fn equip(mut builder: SessionStateBuilder) -> Parts {
         rules.insert(1, Arc::new(FenceLargeExpressions));
         rules.insert(2, Arc::new(KeepRepeatsApart));
         builder.physical_optimizer_rules().get_or_insert_default().push(Arc::new(KeepOrder));
+        InZone::mend(builder.scalar_functions().get_or_insert_default());
         let planner = Planner::around(builder.query_planner().take());
         *builder.query_planner() = Some(Arc::new(planner));
     }

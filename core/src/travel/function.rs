@@ -3,11 +3,13 @@
 //! DataFusion would send their names alone, and so our `sum` would arrive as its own.
 
 use datafusion::arrow::datatypes::Field;
-use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
+use datafusion::config::ConfigOptions;
+use datafusion::functions::datetime;
+use datafusion::logical_expr::{AggregateUDF, ScalarUDF, ScalarUDFImpl};
 use serde::{Deserialize, Serialize};
 
 use crate::checked::{Arithmetic, Checked, CheckedSum, Fits};
-use crate::plan::WindowStarts;
+use crate::plan::{InZone, MayBeNull, WindowStarts};
 use crate::schema::Convert;
 
 /// One of our scalar functions, as data.
@@ -18,7 +20,9 @@ pub struct Function(Kind);
 enum Kind {
     Checked(Arithmetic),
     Digits,
+    MayBeNull,
     Convert(Field),
+    InZone { name: String, zone: Option<String> },
     WindowStarts { slide: i64, hopping_size: Option<i64> },
 }
 
@@ -30,6 +34,10 @@ impl Function {
             Kind::Checked(checked.operation)
         } else if let Some(convert) = function.downcast_ref::<Convert>() {
             Kind::Convert(convert.target().clone())
+        } else if let Some(zoned) = function.downcast_ref::<InZone>() {
+            Kind::InZone { name: function.name().to_owned(), zone: zoned.zone.clone() }
+        } else if function.is::<MayBeNull>() {
+            Kind::MayBeNull
         } else if let Some(starts) = function.downcast_ref::<WindowStarts>() {
             Kind::WindowStarts { slide: starts.slide, hopping_size: starts.hopping_size }
         } else {
@@ -37,10 +45,17 @@ impl Function {
         }))
     }
 
-    /// The function again.
-    pub fn revive(self) -> ScalarUDF {
-        match self.0 {
+    /// The function again, unless DataFusion lacks the one that it wraps.
+    pub fn revive(self) -> Option<ScalarUDF> {
+        Some(match self.0 {
+            Kind::InZone { name, zone } => {
+                let inner = datetime::functions().into_iter().find(|it| it.name() == name)?;
+                let mut settings = ConfigOptions::default();
+                settings.execution.time_zone = zone;
+                InZone::around(&inner)?.with_updated_config(&settings)?
+            }
             Kind::Checked(operation) => Checked::new(operation).into(),
+            Kind::MayBeNull => MayBeNull::default().into(),
             Kind::Digits => Fits::new().into(),
             Kind::Convert(target) => Convert::new(target).into(),
             Kind::WindowStarts { slide, hopping_size: None } => {
@@ -49,7 +64,7 @@ impl Function {
             Kind::WindowStarts { slide, hopping_size: Some(size) } => {
                 WindowStarts::hopping(slide, size).into()
             }
-        }
+        })
     }
 }
 

@@ -3,6 +3,7 @@
 mod context;
 mod expressions;
 mod membership;
+mod scalars;
 mod windows;
 mod wrong_type;
 
@@ -30,7 +31,8 @@ fn derive(sql: &Sql, session: &Session, inputs: &[Dataset]) -> Result<Dataset> {
         let dataset = Dataset::derive(session, inputs, |inputs| {
             let context = Context::new(sql, session, inputs);
             resolve::query(&context, &mut query)?;
-            Ok(planned.insert(membership::mind_nulls(context.plan(query)?)?).clone())
+            let plan = scalars::allow_null(context.plan(query)?)?;
+            Ok(planned.insert(membership::mind_nulls(plan)?).clone())
         });
         dataset.map_err(|error| match (&error, planned) {
             (Error::Plan { .. }, Some(plan)) => {

@@ -7,6 +7,8 @@ use crate::checks::{lines, table};
 use crate::fixtures::place::in_both_places;
 
 in_both_places!(
+    a_subquery_for_one_value_may_find_no_row_and_must_not_find_two,
+    text_in_a_column_becomes_an_instant,
     set_operations_with_all_count_repeated_rows,
     a_null_makes_membership_unknown,
     is_distinct_from_binds_more_tightly_than_and_and_or,
@@ -60,4 +62,35 @@ async fn is_distinct_from_binds_more_tightly_than_and_and_or() {
     .await;
     let filtered = table("a, b", "(1, 1), (1, 2), (2, 3)").filter("a is distinct from b and b < 3");
     assert_eq!(lines(filtered).await.unwrap(), ["a|b", "1|2"]);
+}
+
+async fn a_subquery_for_one_value_may_find_no_row_and_must_not_find_two() {
+    check(&[
+        ("select (select 5 from users where userid > 9) is null as gone", "gone true"),
+        ("select coalesce((select value from range(3) where value > 9), 7) as n", "n 7"),
+        ("select n from (select (select value from range(0)) as n) where n is null", "n null"),
+        ("select (select count(*) from orders) is null as gone", "gone false"),
+        (
+            "select name, (select count(*) from orders o where o.userid = u.userid group by o.userid) is null as idle
+             from users u order by 1",
+            "Name|idle Ann|false Bo|false Cy|true",
+        ),
+    ])
+    .await;
+    let several = "select name from users where userid = (select userid from orders)";
+    super::check_refused(&[(several, "more than one row")]).await;
+}
+
+async fn text_in_a_column_becomes_an_instant() {
+    check(&[
+        (
+            "select to_timestamp('2026-01-0' || userid || 'T01:00:00+01:00') as at from users where userid < 3 order by 1",
+            "at 2026-01-01T00:00:00Z 2026-01-02T00:00:00Z",
+        ),
+        (
+            "select to_timestamp_seconds(userid || '/3/2026 10:30', '%d/%m/%Y %H:%M') as at from users where userid = 2",
+            "at 2026-03-02T10:30:00Z",
+        ),
+    ])
+    .await;
 }
