@@ -9,13 +9,13 @@ use datafusion::prelude::SessionConfig;
 use futures::future::{BoxFuture, join_all, pending, select_all};
 use futures::{FutureExt, StreamExt, stream};
 use purvey_core::plan::{Extent, stack};
-use purvey_core::travel::Observer;
+use purvey_core::travel::{Observer, Planned};
 use purvey_core::{Batches, Error, Result, Sealed, Session};
 use purvey_storage::Mark;
 
-use super::{rows, threads};
+use super::{rows, subqueries, threads};
 use crate::address::Address;
-use crate::control::{Line, Offer, Own, Reply, Request};
+use crate::control::{Line, Offer, Own, Reply, Request, no_scheduler};
 use crate::cut::{self, Job};
 use crate::wire;
 
@@ -40,36 +40,64 @@ pub(super) async fn run(
         session.plan_with(&plan, &adjust).await
     };
     let planned = stack::poll_with_room(room, planning).await?;
-    let (schema, settings) = (planned.plan.schema(), planned.config.options().entries());
-    let settings = settings.into_iter().map(|entry| (entry.key, entry.value)).collect();
-    let Job { plan, needs, observers, marks } = cut::cut(session, planned).await?;
-    refuse_lacking(&needs, &executors)?;
+    let scheduler = Scheduler { line, address, patience, executors };
+    let part = |plan| Planned { plan, config: planned.config.clone(), room: planned.room };
+    subqueries::settle(&planned.plan, |plan| scheduler.submit(session, part(plan))).await?;
+    scheduler.submit(session, planned).await
+}
 
-    let submitted = threads()?.run(async move {
-        let mut call = line.call(&Request::Run { settings, patience }, plan).await?;
-        Ok((call.next().await?, call))
-    });
-    let mut interruption = first_interruption(&observers);
-    let ((reply, locations), call) = tokio::select! {
-        biased;
-        error = &mut interruption => return Err(error),
-        answered = submitted => answered?,
-    };
-    join_all(marks.into_iter().map(Mark::remove)).await;
-    let mut counters = match reply {
-        Reply::Done { counters } => counters,
-        other => return Err(failure(other, &address, patience)),
-    };
-    for (counter, observer) in observers {
-        observer.passed(counters.remove(&counter).unwrap_or(0));
+/// A scheduler that has answered, with the executors that it had then.
+struct Scheduler {
+    line: Line,
+    address: Address,
+    patience: Duration,
+    executors: Vec<Offer>,
+}
+
+impl Scheduler {
+    async fn submit(&self, session: &Session, planned: Planned) -> Result<Batches> {
+        let (line, patience) = (self.line.clone(), self.patience);
+        let (schema, settings) = (planned.plan.schema(), planned.config.options().entries());
+        let settings = settings.into_iter().map(|entry| (entry.key, entry.value)).collect();
+        let Job { plan, needs, observers, marks } = cut::cut(session, planned).await?;
+        refuse_lacking(&needs, &self.executors)?;
+
+        let submitted = threads()?.run(async move {
+            let mut call = line.call(&Request::Run { settings, patience }, plan).await?;
+            Ok((call.next().await?, call))
+        });
+        let mut interruption = first_interruption(&observers);
+        let ((reply, locations), call) = tokio::select! {
+            biased;
+            error = &mut interruption => return Err(error),
+            answered = submitted => answered?,
+        };
+        join_all(marks.into_iter().map(Mark::remove)).await;
+        let mut counters = match reply {
+            Reply::Done { counters } => counters,
+            other => return Err(failure(other, &self.address, patience)),
+        };
+        for (counter, observer) in observers {
+            observer.passed(counters.remove(&counter).unwrap_or(0));
+        }
+        counters.iter().for_each(|(name, count)| session.counters().add(name, *count));
+        Ok(until(interruption, rows::fetch(wire::from_proto(&locations)?, schema, call)?))
     }
-    counters.iter().for_each(|(name, count)| session.counters().add(name, *count));
-    Ok(until(interruption, rows::fetch(wire::from_proto(&locations)?, schema, call)?))
 }
 
 async fn survey(address: Address, patience: Duration) -> Result<(Line, Vec<Offer>)> {
     let line = Line::to(&address, patience).await?;
-    match line.call(&Request::Survey { patience }, Vec::new()).await?.next().await?.0 {
+    let ask =
+        async |patience| line.call(&Request::Survey { patience }, Vec::new()).await?.next().await;
+    // A frozen scheduler's machine still takes the connection.
+    let Ok(first) = tokio::time::timeout(patience, ask(Duration::ZERO)).await else {
+        return Err(no_scheduler(&address, patience, "no answer"));
+    };
+    let reply = match first?.0 {
+        Reply::Deserted => ask(patience).await?.0,
+        reply => reply,
+    };
+    match reply {
         Reply::Executors(executors) => Ok((line, executors)),
         other => Err(failure(other, &address, patience)),
     }

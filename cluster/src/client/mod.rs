@@ -2,6 +2,7 @@
 
 mod job;
 mod rows;
+mod subqueries;
 
 use std::fmt;
 use std::sync::{Arc, OnceLock};

@@ -31,7 +31,11 @@ pub(super) fn fetch(job: SuccessfulJob, schema: SchemaRef, call: Call) -> Result
                 executor.map(|it| format!("{}:{}", it.host, it.port)).unwrap_or_default();
             forward(location, &sender).await.map_err(|why| {
                 let action = format!("cannot fetch the job's rows from the executor at {executor}");
-                Error::io(action, format!("{why}; if it has stopped, run the job again"))
+                // Ballista's words are a dump of its error's fields.
+                tracing::debug!("{action}: {why}");
+                let cause = "it has stopped or is out of reach, or this process was paused so long \
+                             that the rows were deleted; run the job again";
+                Error::io(action, cause)
             })?;
         }
         Ok(())

@@ -16,6 +16,7 @@ use crate::address::Address;
 const PAUSE_BETWEEN_TRIES: Duration = Duration::from_millis(100);
 
 /// A connection to a scheduler.
+#[derive(Clone)]
 pub(crate) struct Line {
     pub channel: Channel,
     address: Address,
@@ -51,10 +52,7 @@ impl Line {
                 break;
             }
         }
-        Err(Error::io(
-            format!("found no scheduler at {address} within {patience:?}"),
-            format!("{last}; check the address, or start one with `purvey scheduler`"),
-        ))
+        Err(no_scheduler(address, patience, &last))
     }
 
     pub async fn call(&self, request: &Request, payload: Vec<u8>) -> Result<Call> {
@@ -83,6 +81,13 @@ impl Call {
             Err(status) => Err(explain(&self.address, &status)),
         }
     }
+}
+
+pub(crate) fn no_scheduler(address: &Address, patience: Duration, why: &str) -> Error {
+    Error::io(
+        format!("found no scheduler at {address} within {patience:?}"),
+        format!("{why}; check the address, or start one with `purvey scheduler`"),
+    )
 }
 
 fn explain(address: &Address, status: &Status) -> Error {

@@ -14,7 +14,7 @@ use purvey_core::{Error, Result};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use call::{Call, Line, watchful};
+pub(crate) use call::{Call, Line, no_scheduler, watchful};
 pub(crate) use serve::{Answer, Control, Replies};
 
 /// How often a connection is tried, and how long its peer may then take to answer.
@@ -36,12 +36,15 @@ fn version() -> String {
     format!("purvey {ours} (protocol {PROTOCOL}, DataFusion {engine})")
 }
 
+/// DataFusion's settings, by key.
+pub(crate) type Settings = Vec<(String, Option<String>)>;
+
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) enum Request {
     /// A client asks who is there, and waits this long for a first executor.
     Survey { patience: Duration },
     /// A client sends a job, whose plan is the payload.
-    Run { settings: Vec<(String, Option<String>)>, patience: Duration },
+    Run { settings: Settings, patience: Duration },
     /// An executor offers its work.
     Join(Offer),
 }

@@ -11,6 +11,7 @@ use datafusion::physical_plan::empty::EmptyExec;
 use datafusion::physical_plan::memory::LazyMemoryExec;
 use datafusion::physical_plan::placeholder_row::PlaceholderRowExec;
 use datafusion::physical_plan::projection::{ProjectionExec, ProjectionExpr};
+use datafusion::physical_plan::scalar_subquery::ScalarSubqueryExec;
 use datafusion::physical_plan::streaming::StreamingTableExec;
 use datafusion::physical_plan::work_table::WorkTableExec;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
@@ -36,7 +37,10 @@ impl Leaves {
         let (mut found, mut room, mut waiting) = (HashMap::new(), INLINE_BYTES, vec![plan]);
         let mut marks = Vec::new();
         while let Some(node) = waiting.pop() {
-            waiting.extend(node.children());
+            match node.downcast_ref::<ScalarSubqueryExec>() {
+                Some(with_subqueries) => waiting.push(with_subqueries.input()),
+                None => waiting.extend(node.children()),
+            }
             if !node.children().is_empty() || found.contains_key(&identity(node)) {
                 continue;
             }

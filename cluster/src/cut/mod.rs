@@ -14,6 +14,7 @@ use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::execution_plan::replace_children_if_necessary;
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::repartition::RepartitionExec;
+use datafusion::physical_plan::scalar_subquery::ScalarSubqueryExec;
 use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
 use datafusion::physical_plan::union::{InterleaveExec, UnionExec};
 use datafusion::physical_plan::{ExecutionPlan, Partitioning};
@@ -51,7 +52,6 @@ pub(crate) fn restrict(config: &mut SessionConfig) {
     optimizer.enable_join_dynamic_filter_pushdown = false;
     optimizer.enable_topk_dynamic_filter_pushdown = false;
     optimizer.enable_aggregate_dynamic_filter_pushdown = false;
-    optimizer.enable_physical_uncorrelated_scalar_subquery = false;
     // Dealing batches out is worth a channel, but not a shuffle.
     optimizer.enable_round_robin_repartition = false;
     // It rearranges a scan in ways that its shares do not record.
@@ -114,6 +114,9 @@ impl Cutter {
                 let input = self.piece(children[0])?.map(|body| order::restore(plan, 0, body))?;
                 let input = if input.partitions > 1 { self.gather(input)? } else { input };
                 input.map(|body| rebuild(plan, vec![body]))
+            } else if let Some(node) = plan.downcast_ref::<ScalarSubqueryExec>() {
+                // Its subqueries have run, and their values are sent in their place.
+                self.piece(node.input())
             } else if plan.is::<UnionExec>() {
                 self.union(plan)
             } else {

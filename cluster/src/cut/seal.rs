@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use datafusion::execution::TaskContext;
+use datafusion::physical_plan::aggregates::AggregateExec;
 use datafusion::physical_plan::limit::GlobalLimitExec;
 use datafusion::prelude::SessionConfig;
 use purvey_core::{Error, Result};
@@ -64,22 +65,36 @@ impl Sealer {
     }
 }
 
-/// DataFusion's encoding cuts some counts of rows down to 32 bits, without a word.
+/// Without a word, DataFusion's encoding cuts some counts of rows down to 32 bits, and drops
+/// grouping sets that have no column between them.
 fn refuse_change(sent: &Plan, arrived: &Plan) -> Result<()> {
     let counts = |node: &Plan| {
-        (node.fetch(), node.downcast_ref::<GlobalLimitExec>().map(GlobalLimitExec::skip))
+        let skip = node.downcast_ref::<GlobalLimitExec>().map(GlobalLimitExec::skip);
+        (node.fetch().is_some() || skip.is_some()).then_some((node.fetch(), skip))
     };
-    let mut waiting = vec![(sent, arrived)];
-    while let Some((sent, arrived)) = waiting.pop() {
-        if counts(sent) != counts(arrived) {
-            let message = format!(
-                "on a cluster, `limit` and `offset` may together be at most {}; leave a larger \
-                 limit out",
-                u32::MAX
-            );
-            return Err(Error::TooLarge { message });
-        }
-        waiting.extend(sent.children().into_iter().zip(arrived.children()));
+    if all_of(sent, counts) != all_of(arrived, counts) {
+        let message = format!(
+            "on a cluster, `limit` and `offset` may together be at most {}; leave a larger limit out",
+            u32::MAX
+        );
+        return Err(Error::TooLarge { message });
+    }
+    let sets =
+        |node: &Plan| Some(node.downcast_ref::<AggregateExec>()?.group_expr().groups().len());
+    if all_of(sent, sets) != all_of(arrived, sets) {
+        return Err(Error::plan(
+            "grouping sets that are all empty cannot be sent to a cluster; leave `group by` out",
+        ));
     }
     Ok(())
+}
+
+/// What `pick` finds in the nodes of `plan`, from the top.
+fn all_of<T>(plan: &Plan, pick: impl Fn(&Plan) -> Option<T>) -> Vec<T> {
+    let (mut found, mut waiting) = (Vec::new(), vec![plan]);
+    while let Some(node) = waiting.pop() {
+        found.extend(pick(node));
+        waiting.extend(node.children());
+    }
+    found
 }

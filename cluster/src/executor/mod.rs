@@ -53,7 +53,7 @@ impl Executor {
         self.jobs.tasks_done()
     }
 
-    /// Leaves the cluster, whose other executors do its work again, and deletes its files.
+    /// Leaves the cluster, whose running jobs start again on the others, and deletes its files.
     pub async fn stop(self) {
         let jobs = Arc::clone(&self.jobs);
         let stopped = self.threads.run(async move {

@@ -25,7 +25,7 @@ pub(crate) struct Equipment {
 pub(crate) struct Task {
     pub equipment: Arc<Equipment>,
     cancelled: CancellationToken,
-    /// Ballista must get the failure of a shuffle back as it is, to run the lost stage again.
+    /// Kept apart, as the body's steps would take it for an error of their own.
     failed_input: Mutex<Option<Arc<DataFusionError>>>,
 }
 
@@ -61,7 +61,7 @@ impl Task {
     fn blame(&self, error: Error) -> DataFusionError {
         let Equipment { session, address, .. } = &*self.equipment;
         match self.failed_input.lock().clone() {
-            Some(failure) => DataFusionError::Shared(failure),
+            Some(failure) => wire::error::send_of_input(&failure, address),
             None => wire::error::send(session.name_the_limit(error), address),
         }
     }

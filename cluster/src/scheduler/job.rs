@@ -10,25 +10,41 @@ use ballista_core::serde::protobuf::job_status::Status;
 use ballista_core::serde::protobuf::operator_metric::Metric;
 use ballista_core::serde::protobuf::scheduler_grpc_server::SchedulerGrpc;
 use ballista_core::serde::protobuf::{GetJobMetricsParams, KeyValuePair};
+use ballista_scheduler::cluster::{ClusterStateEvent, ClusterStateEventStream};
 use datafusion::execution::SessionStateBuilder;
 use datafusion::prelude::{SessionConfig, SessionContext};
+use futures::future::ready;
+use futures::{FutureExt, StreamExt};
 use prost::Message;
 use purvey_core::Result;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
 use super::{Desk, Sender, failed};
-use crate::control::Reply;
+use crate::control::{Reply, Settings};
 use crate::executor::COUNTER;
 use crate::wire::{self, JobCodec};
 
 /// Ballista drops the news of a job whose listener is slow, so its state is looked up.
 const LOOK_EVERY: Duration = Duration::from_millis(5);
 
+/// How often a job is started, and the pause in which executors that leave together are all gone.
+const TRIES: usize = 10;
+const PAUSE_BETWEEN_TRIES: Duration = Duration::from_millis(200);
+
+/// How one try at a job has ended.
+enum Try {
+    Answered(Reply, Vec<u8>),
+    /// Why it must start again.
+    Spoilt(String),
+}
+
 impl Desk {
+    /// Ballista would repeat only the lost part of a job whose executor leaves. But it keeps the
+    /// rows of the tasks that it repeats, and then reads them twice. So the job starts again whole.
     pub(super) async fn run(
         self,
-        settings: Vec<(String, Option<String>)>,
+        settings: Settings,
         plan: Vec<u8>,
         patience: Duration,
         gone: CancellationToken,
@@ -36,23 +52,61 @@ impl Desk {
     ) {
         // A client that is gone needs no answer.
         let answer = |reply| drop(client.send(reply));
-        let job = match self.submit(settings, &plan).await {
-            Ok(job) => job,
-            Err(error) => return answer(Err(error)),
-        };
-        drop(plan);
-        tracing::info!("job {job} has started");
-        tokio::select! {
-            () = gone.cancelled() => {}
-            () = self.roster.deserted(patience) => answer(Ok((Reply::Deserted, Vec::new()))),
-            outcome = self.outcome(&job) => {
-                answer(outcome);
-                gone.cancelled().await;
+        for number in 1..=TRIES {
+            let started = async {
+                let changes = self.ballista.cluster_state_events().await.map_err(failed)?;
+                Ok((changes, self.submit(&settings, &plan).await?))
+            };
+            let (changes, job) = match started.await {
+                Ok(started) => started,
+                Err(error) => return answer(Err(error)),
+            };
+            tracing::info!("job {job} has started");
+            let ended = gone.run_until_cancelled(self.watch(&job, changes, patience)).await;
+            let is_spoilt = matches!(ended, Some(Ok(Try::Spoilt(_))));
+            match ended {
+                None => {}
+                Some(Err(error)) => answer(Err(error)),
+                Some(Ok(Try::Answered(reply, payload))) => {
+                    answer(Ok((reply, payload)));
+                    gone.cancelled().await;
+                }
+                Some(Ok(Try::Spoilt(why))) if number == TRIES => {
+                    let why = format!("it was started {TRIES} times, and the last time {why}");
+                    answer(Ok((Reply::Failed(why), Vec::new())));
+                }
+                Some(Ok(Try::Spoilt(why))) => tracing::warn!("job {job} starts again, as {why}"),
+            }
+            self.end(&job).await;
+            if !is_spoilt || gone.run_until_cancelled(sleep(PAUSE_BETWEEN_TRIES)).await.is_none() {
+                return;
             }
         }
+    }
+
+    async fn watch(
+        &self,
+        job: &JobId,
+        changes: ClusterStateEventStream,
+        patience: Duration,
+    ) -> Result<Try> {
+        let mut departures = changes
+            .filter(|change| ready(matches!(change, ClusterStateEvent::RemovedExecutor { .. })));
+        let left = || Try::Spoilt("an executor has left".into());
+        let outcome = tokio::select! {
+            Some(_) = departures.next() => return Ok(left()),
+            () = self.roster.deserted(patience) => return Ok(Try::Answered(Reply::Deserted, Vec::new())),
+            outcome = self.outcome(job) => outcome,
+        };
+        // A departure is announced before Ballista acts on it, so none that mattered is missed here.
+        if departures.next().now_or_never().flatten().is_some() { Ok(left()) } else { outcome }
+    }
+
+    /// Stops the job's tasks, and has its files deleted.
+    async fn end(&self, job: &JobId) {
         self.roster.tell_all(|| Reply::Over(job.to_string()));
         // A job that is still being planned takes no notice of a first cancellation.
-        while let Ok(None) = self.end_of(&job).await
+        while let Ok(None) = self.end_of(job).await
             && self.ballista.cancel_job(job.clone()).await.is_ok()
         {
             sleep(10 * LOOK_EVERY).await;
@@ -60,8 +114,8 @@ impl Desk {
         tracing::info!("job {job} is over");
     }
 
-    async fn submit(&self, settings: Vec<(String, Option<String>)>, plan: &[u8]) -> Result<JobId> {
-        let settings = settings.into_iter().map(|(key, value)| KeyValuePair { key, value });
+    async fn submit(&self, settings: &Settings, plan: &[u8]) -> Result<JobId> {
+        let settings = settings.iter().cloned().map(|(key, value)| KeyValuePair { key, value });
         let mut config = SessionConfig::new_with_ballista();
         config.update_from_key_value_pair_mut(&settings.collect::<Vec<_>>());
         let options = config.options_mut();
@@ -84,15 +138,18 @@ impl Desk {
         Ok(status.filter(|status| matches!(status, Status::Successful(_) | Status::Failed(_))))
     }
 
-    async fn outcome(&self, job: &JobId) -> Result<(Reply, Vec<u8>)> {
+    async fn outcome(&self, job: &JobId) -> Result<Try> {
         loop {
             match self.end_of(job).await? {
                 Some(Status::Successful(rows)) => {
                     let counters = self.counters(job).await?;
-                    return Ok((Reply::Done { counters }, rows.encode_to_vec()));
+                    return Ok(Try::Answered(Reply::Done { counters }, rows.encode_to_vec()));
                 }
                 Some(Status::Failed(failure)) => {
-                    return Ok((Reply::Failed(failure.error), Vec::new()));
+                    return Ok(match wire::error::lost_input(&failure.error) {
+                        Some(why) => Try::Spoilt(why),
+                        None => Try::Answered(Reply::Failed(failure.error), Vec::new()),
+                    });
                 }
                 _ => sleep(LOOK_EVERY).await,
             }

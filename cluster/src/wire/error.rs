@@ -28,26 +28,48 @@ enum Sent {
     External(String),
     Step(String, Box<Sent>),
     Other(String),
+    /// No fault of the job: the rows of an earlier stage could not be fetched.
+    LostInput(String),
 }
 
 /// `executor` is named in those errors that may be its machine's fault.
 pub(crate) fn send(error: Error, executor: &str) -> DataFusionError {
-    let json = super::to_json(&Sent::of(error, executor)).unwrap_or_default();
-    DataFusionError::Execution(format!("{MARK}{}", BASE64.encode(json)))
+    Sent::of(error, executor).into_word()
+}
+
+/// The failure of a fragment's input. Ballista must not know it for that, or it would repeat stages.
+pub(crate) fn send_of_input(failure: &DataFusionError, executor: &str) -> DataFusionError {
+    let text = failure.to_string();
+    let lost =
+        || Sent::LostInput(format!("the executor at {executor} could not fetch rows: {text}"));
+    Sent::in_text(&text).unwrap_or_else(lost).into_word()
 }
 
 /// The error in the text of a job's failure.
 pub(crate) fn receive(text: &str) -> Error {
-    let is_in_word = |c: char| c.is_ascii_alphanumeric() || "-_".contains(c);
-    let word = text.split_once(MARK).and_then(|(_, rest)| rest.split(|c| !is_in_word(c)).next());
-    let json = word.and_then(|word| BASE64.decode(word).ok());
-    match json.and_then(|json| super::from_json::<Sent>(&json).ok()) {
-        Some(sent) => sent.into(),
-        None => Error::io("the cluster could not finish the job", text.trim().to_owned()),
+    Sent::in_text(text).unwrap_or_else(|| Sent::LostInput(text.trim().to_owned())).into()
+}
+
+/// What could not be fetched, if that is why a job failed.
+pub(crate) fn lost_input(text: &str) -> Option<String> {
+    match Sent::in_text(text)? {
+        Sent::LostInput(why) => Some(why),
+        _ => None,
     }
 }
 
 impl Sent {
+    fn into_word(self) -> DataFusionError {
+        let json = super::to_json(&self).unwrap_or_default();
+        DataFusionError::Execution(format!("{MARK}{}", BASE64.encode(json)))
+    }
+
+    fn in_text(text: &str) -> Option<Self> {
+        let is_in_word = |c: char| c.is_ascii_alphanumeric() || "-_".contains(c);
+        let word = text.split_once(MARK)?.1.split(|c| !is_in_word(c)).next()?;
+        super::from_json(&BASE64.decode(word).ok()?).ok()
+    }
+
     fn of(error: Error, executor: &str) -> Self {
         let there = |message: String| format!("{message} (on the executor at {executor})");
         match error {
@@ -90,6 +112,7 @@ impl From<Sent> for Error {
             Sent::Panic(step, message) => Self::Panic { step, message },
             Sent::External(message) => Self::external(message),
             Sent::Step(name, error) => Self::from(*error).in_step(name),
+            Sent::LostInput(why) => Self::io("the cluster could not finish the job", why),
             Sent::Other(message) => Self::Engine(Arc::new(DataFusionError::Execution(message))),
         }
     }

@@ -86,7 +86,7 @@ impl Library {
         settings: &ConfigOptions,
     ) -> Result<Arc<ScalarUDF>> {
         match origin {
-            Origin::Ours(ours) => Ok(Arc::new(ours.revive())),
+            Origin::Ours(ours) => ours.revive().map(Arc::new).ok_or_else(|| missing(name)),
             Origin::User => find(&self.functions, name),
             Origin::Configured => {
                 let plain = find(BUILT_IN.scalar_functions(), name)?;
@@ -136,8 +136,11 @@ fn keep<F: Clone>(all: &mut HashMap<String, Arc<F>>, name: &str, function: &F) -
 }
 
 fn find<F: Clone>(all: &HashMap<String, F>, name: &str) -> Result<F> {
-    let missing = || Error::plan(format!("an executor has no `{name}`; give all of them the same"));
-    all.get(name).cloned().ok_or_else(missing)
+    all.get(name).cloned().ok_or_else(|| missing(name))
+}
+
+fn missing(name: &str) -> Error {
+    Error::plan(format!("an executor has no `{name}`; give all of them the same"))
 }
 
 impl fmt::Debug for Library {

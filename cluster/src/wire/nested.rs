@@ -5,9 +5,13 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::datatypes::Schema;
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::{DataType, Schema};
+use datafusion::common::ScalarValue;
 use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::TaskContext;
+use datafusion::physical_expr::expressions::{CastExpr, Literal, lit};
+use datafusion::physical_expr::scalar_subquery::ScalarSubqueryExpr;
 use datafusion::physical_plan::{ExecutionPlan, PhysicalExpr};
 use datafusion_proto::physical_plan::to_proto::serialize_physical_expr_with_converter;
 use datafusion_proto::physical_plan::{
@@ -80,6 +84,27 @@ fn extension(node: Vec<u8>, inputs: Vec<PhysicalPlanNode>) -> PhysicalPlanNode {
     PhysicalPlanNode { physical_plan_type: Some(extension) }
 }
 
+/// What is sent for `expr`, if it is a constant that cannot go as it is.
+fn constant(expr: &Arc<dyn PhysicalExpr>) -> Result<Option<Arc<dyn PhysicalExpr>>> {
+    let value = match expr.downcast_ref::<Literal>() {
+        Some(literal) if literal.value().data_type() == DataType::Float16 => {
+            literal.value().clone()
+        }
+        None if expr.is::<ScalarSubqueryExpr>() => {
+            let found = expr.evaluate(&RecordBatch::new_empty(Arc::new(Schema::empty())))?;
+            ScalarValue::try_from_array(&found.to_array(1)?, 0)?
+        }
+        _ => return Ok(None),
+    };
+    Ok(Some(match value.data_type() {
+        // It would arrive as the wider one.
+        narrow @ DataType::Float16 => {
+            Arc::new(CastExpr::new(lit(value.cast_to(&DataType::Float32)?), narrow, None))
+        }
+        _ => lit(value),
+    }))
+}
+
 fn refusal(plan: &dyn ExecutionPlan, why: DataFusionError) -> Error {
     if let DataFusionError::External(_) = why.find_root() {
         return why.into();
@@ -118,6 +143,8 @@ impl PhysicalProtoConverterExtension for Nested {
         expr: &Arc<dyn PhysicalExpr>,
         codec: &dyn PhysicalExtensionCodec,
     ) -> Result<PhysicalExprNode> {
+        let constant = constant(expr)?;
+        let expr = constant.as_ref().unwrap_or(expr);
         let node = stack::deeper(|| serialize_physical_expr_with_converter(expr, codec, self))?;
         let wrapper = PhysicalExtensionExprNode { expr: node.encode_to_vec(), inputs: Vec::new() };
         Ok(PhysicalExprNode { expr_id: None, expr_type: Some(ExprType::Extension(wrapper)) })

@@ -189,6 +189,12 @@ impl PhysicalExtensionCodec for StepCodec {
     }
 
     fn try_encode_udf(&self, function: &ScalarUDF, bytes: &mut Vec<u8>) -> Result<()> {
+        // DataFusion's encoding drops the metadata of what a function returns.
+        if function.name() == "with_metadata" {
+            return Err(
+                Error::plan("`with_metadata` cannot be sent to a cluster; leave it out").into()
+            );
+        }
         *bytes = to_json(&self.library.lock().note_function(function))?;
         Ok(())
     }

@@ -45,6 +45,13 @@ pub(crate) struct Compiled {
 }
 
 pub(crate) async fn compile(dataset: &Dataset, settings: &Settings) -> Result<Compiled> {
+    if let Some(cluster) = dataset.get_session().remote() {
+        return Err(purvey_core::Error::unstreamable(
+            format!("a stream runs in one process, and cannot be sent to {cluster}"),
+            "run it in a session with no cluster, and spread it over machines as the stages \
+                 of a pipeline",
+        ));
+    }
     let room = Extent::of(dataset.plan(), &[])?.stack_room().max(1 << 20);
     let state = Sealed::new(normalize::state_for_streams(dataset.get_session()));
     let mut compiled = stack::with_room(room, || build(dataset, settings, &state))?;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use purvey_core::stream::StreamInfo;
-use purvey_core::{Dataset, Error, Result};
+use purvey_core::{Dataset, Result};
 use purvey_storage::Location;
 use uuid::Uuid;
 
@@ -18,13 +18,6 @@ impl Run {
     /// Compiles the stream, takes over its checkpoint and opens its sources. It reads no row.
     pub async fn open(dataset: &Dataset, settings: &Settings) -> Result<Self> {
         let session = dataset.get_session();
-        if let Some(cluster) = session.remote() {
-            return Err(Error::unstreamable(
-                format!("a stream runs in one process, and cannot be sent to {cluster}"),
-                "run it in a session with no cluster, and spread it over machines as the stages \
-                 of a pipeline",
-            ));
-        }
         let opened = catching_panics(Box::pin(Self::open_unguarded(dataset, settings))).await;
         opened.map_err(|error| session.name_the_limit(error))
     }

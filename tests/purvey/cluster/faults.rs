@@ -172,6 +172,51 @@ async fn stages_that_are_lost_with_an_executor_are_computed_again_and_counted_on
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn tasks_that_a_surviving_executor_has_finished_do_not_count_twice() {
+    let scheduler = scheduler().await;
+    let (mut gate, gated) = Gate::on(executor(), 0);
+    let victim = gated.join(scheduler.url()).await.unwrap();
+
+    // The victim holds the shuffle and one task after it. The survivor finishes the other seven.
+    let rows =
+        Sql::query("select value from range(1000) group by 1").typed::<i64>().transform(pass());
+    let session = on(scheduler.url()).threads(8).build().unwrap();
+    let (numbers, _survivor) = gate
+        .upset(rows.collect(&session), async {
+            let survivor = executor().closure(&pass()).join(scheduler.url()).await.unwrap();
+            while survivor.tasks_done() < 7 {
+                tokio::task::yield_now().await;
+            }
+            drop(victim);
+            survivor
+        })
+        .await;
+    let mut numbers = numbers.unwrap();
+    numbers.sort_unstable();
+    assert_eq!(numbers, Vec::from_iter(0..1000));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_shuffle_whose_files_are_gone_is_made_again() {
+    let (scheduler, work) = (scheduler().await, Folder::new());
+    let (mut gate, gated) = Gate::on(executor().work_folder(work.path()), 0);
+    let _only = gated.join(scheduler.url()).await.unwrap();
+
+    let rows =
+        Sql::query("select value from range(1000) group by 1").typed::<i64>().transform(pass());
+    let session = on(scheduler.url()).threads(4).build().unwrap();
+    let mut numbers = pin!(rows.collect(&session));
+    gate.stop(&mut numbers).await;
+    let inside =
+        |folder: std::path::PathBuf| folder.read_dir().unwrap().next().unwrap().unwrap().path();
+    std::fs::remove_dir_all(inside(inside(work.path())).join("1")).unwrap();
+    drop(gate);
+    let mut numbers = numbers.await.unwrap();
+    numbers.sort_unstable();
+    assert_eq!(numbers, Vec::from_iter(0..1000));
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn rows_that_are_lost_before_they_are_fetched_end_in_an_error() {
     let scheduler = scheduler().await;
     let only = executor().join(scheduler.url()).await.unwrap();

@@ -29,6 +29,10 @@ const QUERIES: &[&str] = &[
     "select count(distinct r) from big, (select random() as r) one",
     "select id from big where id > (select max(id) - 3 from big)",
     "select k, (select count(*) from big b where b.k = s.k) from small s",
+    "select sum(id + (select max(k) from small)) from big where id < 9 group by k + (select min(k) from small)",
+    "select id, (select k from small where k > 99), (select (select count(*) from big where k > 3) + max(k) from small) from big where id < 2",
+    "select s.k, b.id from small s left join big b on b.id = s.k + (select min(id) + 1 from big where k = 2)",
+    "select to_timestamp('2026-01-0' || (id + 1)) from big where id in (1, 2)",
     // Unions of parts with different numbers of partitions.
     "select id from big where id < 3 union all select count(*) from big union all select 7 union all select k from small",
     "select k, count(*) from big group by k union all select k, max(id) from big group by k",
@@ -68,7 +72,7 @@ const QUERIES: &[&str] = &[
     "select value, sum(value) over (order by value), count(*) over () from range(5)",
     "select count(*) from range(20000) where random() < 2 union all select count(*) from range(0) where random() < 2",
     "select count(*) from generate_series(date '2026-01-01', date '2026-02-01', interval '1 day') where random() < 2",
-    "select arrow_cast(id, 'Float16'), -0.0 * id, 'nan'::double + id, arrow_cast('1.5', 'Decimal256(50, 2)') + id, time '01:02:03' from big where id < 2",
+    "select arrow_cast(id, 'Float16') < arrow_cast(0.5, 'Float16'), -0.0 * id, 'nan'::double + id, arrow_cast('1.5', 'Decimal256(50, 2)') + id, time '01:02:03' from big where id < 2",
     "select id, count(distinct k) over (order by id rows 3 preceding), sum(id) filter (where k > 2) over () from big where id < 20",
 ];
 

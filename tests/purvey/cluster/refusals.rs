@@ -36,11 +36,29 @@ async fn each_refusal_names_a_remedy_and_nothing_runs() {
     let vast = "select * from range(9) where value > 1 limit 4294967296";
     assert_says(Sql::query(vast).collect(&session).await.unwrap_err(), &["at most 4294967295"]);
 
+    let no_columns = "select count(*) from range(3) group by grouping sets ((), ())";
+    assert_says(Sql::query(no_columns).collect(&session).await.unwrap_err(), &["`group by`"]);
+
     let folder = crate::files::folder::Folder::with(&[("a.csv", "n\n1\n")]);
     let path = folder.join("a.csv").display().to_string();
     let frame = SessionContext::new().read_csv(path, CsvReadOptions::new()).await.unwrap();
     let theirs = Dataset::from_plan(&session, frame.into_unoptimized_plan()).unwrap();
     assert_says(theirs.collect().await.unwrap_err(), &["cannot be sent", "`Files`"]);
+
+    let numbered = Files::new(folder.save("a.parquet", "select 1 as n").await);
+    let error = numbered.sql("t", "select file_row_index() from t").collect(&session).await;
+    assert_says(error.unwrap_err(), &["`row_number`"]);
+
+    let plan = purvey::Plan::text(
+        r#"
+        suppliers.few = { type = "inline", rows = [1] }
+        suppliers.ticks = { type = "rate", rows_per_second = 1 }
+        consumers.first = { type = "count", from = "few" }
+        consumers.second = { type = "print", from = "ticks", after = ["first"] }
+        "#,
+    );
+    let plan = plan.session(Session::builder().cluster(cluster.url())).output(std::io::sink());
+    assert_says(plan.run().await.unwrap_err(), &["a stream runs in one process"]);
 
     assert_eq!(tasks_done(&cluster), 0);
 }

@@ -26,6 +26,11 @@ pub(in crate::files) fn pack(
     else {
         return Ok(None);
     };
+    if !source.table_schema().virtual_columns().is_empty() {
+        return Err(Error::plan(
+            "`file_row_index` cannot be sent to a cluster; number the rows with `row_number`",
+        ));
+    }
     let part = |file: &PartitionedFile| -> Result<_> {
         let range = file.range.as_ref().map(|range| range.start..range.end);
         Ok((open_file(file)?.listed.clone(), range))
