@@ -2,7 +2,6 @@
 
 use std::fmt;
 
-use chrono::{DateTime, NaiveDate, NaiveTime};
 use datafusion::arrow::array::{
     Array, ArrayRef, AsArray, BinaryArray, BinaryViewArray, BooleanArray, LargeBinaryArray,
     LargeStringArray, StringArray, StringViewArray,
@@ -11,8 +10,9 @@ use datafusion::arrow::buffer::NullBuffer;
 use datafusion::arrow::datatypes::{self as arrow, DataType, DecimalType, Field, TimeUnit};
 use serde::ser::{Error as _, Serialize, Serializer};
 
+use super::iso;
 use crate::schema::resolve::item_of;
-use crate::schema::{convert, digits_of, hints, is_bytes, is_text};
+use crate::schema::{convert, hints, is_bytes, is_text};
 use crate::{Error, Result};
 
 /// An array, downcast once so that reading a value costs one `match`.
@@ -183,10 +183,10 @@ impl<'a> Column<'a> {
             Values::Binary(values) => Cell::Bytes(values.value(row)),
             Values::LargeBinary(values) => Cell::Bytes(values.value(row)),
             Values::BinaryView(values) => Cell::Bytes(values.value(row)),
-            Values::Date(days) => Cell::Temporal(date(days[row])),
-            Values::Time(ticks, unit) => Cell::Temporal(time(ticks[row], *unit)),
+            Values::Date(days) => Cell::Temporal(iso::date(days[row])),
+            Values::Time(ticks, unit) => Cell::Temporal(iso::time(ticks[row], *unit)),
             Values::Timestamp { ticks, unit, zoned } => {
-                Cell::Temporal(timestamp(ticks[row], *unit, *zoned))
+                Cell::Temporal(iso::timestamp(ticks[row], *unit, *zoned))
             }
             Values::List(offsets, items) => Cell::List(items, range(offsets)),
             Values::Map(offsets, entries) => Cell::Map(entries, range(offsets)),
@@ -196,28 +196,6 @@ impl<'a> Column<'a> {
 }
 
 pub(super) const BEYOND_THE_CALENDAR: &str = "the date or time is beyond what the calendar holds";
-
-fn date(days: i32) -> Option<String> {
-    Some(NaiveDate::from_epoch_days(days)?.to_string())
-}
-
-fn time(ticks: i64, unit: TimeUnit) -> Option<String> {
-    let (seconds, nanoseconds) = split(ticks, unit);
-    let time = NaiveTime::from_num_seconds_from_midnight_opt(seconds.try_into().ok()?, nanoseconds);
-    Some(time?.to_string())
-}
-
-fn timestamp(ticks: i64, unit: TimeUnit, zoned: bool) -> Option<String> {
-    let (seconds, nanoseconds) = split(ticks, unit);
-    let utc = DateTime::from_timestamp(seconds, nanoseconds)?.naive_utc();
-    Some(format!("{utc:?}{}", if zoned { "Z" } else { "" }))
-}
-
-fn split(ticks: i64, unit: TimeUnit) -> (i64, u32) {
-    let digits = digits_of(unit);
-    let per_second = 10_i64.pow(digits);
-    (ticks.div_euclid(per_second), ticks.rem_euclid(per_second) as u32 * 10_u32.pow(9 - digits))
-}
 
 /// A decimal with all the digits of its scale.
 pub(super) fn decimal(value: i128, scale: i8) -> String {

@@ -22,6 +22,7 @@
 //! ```
 
 mod cell;
+mod iso;
 mod known;
 mod layout;
 mod read;

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use chrono::{DateTime, NaiveDate, Utc};
 use purvey::record::{Record, from_batch, to_batch};
 use purvey::schema;
+use rand::prelude::*;
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
@@ -44,6 +45,21 @@ fn extreme_values_survive() {
     assert_survives(&[Some([1_u8, 2]), None]);
     assert_survives(&[BTreeMap::from([(1, vec![Some((2.5, ())), None])])]);
     assert_survives::<String>(&[]);
+}
+
+#[test]
+fn an_instant_is_handed_over_as_chrono_writes_it() {
+    let mut random = StdRng::seed_from_u64(1);
+    for (column, seconds) in [("timestamp", 400_000_000_000), ("timestamp(9)", 9_000_000_000)] {
+        for _ in 0..300 {
+            let step = 1000_u32.pow(random.random_range(u32::from(column == "timestamp")..=3));
+            let fraction = random.random_range(0..1_000_000_000) / step * step;
+            let instant =
+                DateTime::from_timestamp(random.random_range(-seconds..seconds), fraction);
+            let row: purvey::Row = through(instant, column).unwrap();
+            assert_eq!(serde_json::json!(row), serde_json::json!({ "value": instant }));
+        }
+    }
 }
 
 #[test]
