@@ -5,7 +5,7 @@ use purvey_core::{Error, Place};
 /// Boxed, so that the result of reading a good value is one word.
 pub(crate) type Flawed<T> = Result<T, Box<Flaw>>;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Flaw {
     place: Place,
     reason: String,

@@ -8,7 +8,7 @@ use super::cells::Cells;
 use super::header::numbered;
 use super::scan::{Cell, Found};
 use super::{Header, Scanner};
-use crate::infer::{Seen, Shape, Source};
+use crate::infer::{Seen, Shape, Source, look_in_stretches};
 use crate::input::lines;
 use crate::read::{Layout, MOST_COLUMNS, Sampler};
 use crate::value::spelling::without_groups;
@@ -54,20 +54,24 @@ pub(crate) fn sample(
             columns[at].ignore();
         }
     }
-    records.each(rows, |_, cells| {
-        if is_open_ended && cells.len() > columns.len() {
-            columns.resize_with(cells.len().min(MOST_COLUMNS), Seen::default);
-        }
-        // The values of a row with too many fields are not under their columns.
-        let mut extra = cells.iter().skip(columns.len());
-        if extra.any(|&cell| reader.read(text, cell).is_some_and(|it| !it.0.is_empty())) {
-            return;
-        }
-        for (seen, &cell) in columns.iter_mut().zip(cells) {
-            if let Some((value, origin)) = reader.read(text, cell) {
-                seen.text(value, origin, Source::Csv, rules);
+    let cut = |from: usize, size| Some(from + scanner.cut(&text[from..], size, is_whole)?);
+    look_in_stretches(&mut columns, rows, sampler.threads, cut, |columns, rows| {
+        let mut reader = Cells::new(scanner, options);
+        records.each(rows, |_, cells| {
+            if is_open_ended && cells.len() > columns.len() {
+                columns.resize_with(cells.len().min(MOST_COLUMNS), Seen::default);
             }
-        }
+            // The values of a row with too many fields are not under their columns.
+            let mut extra = cells.iter().skip(columns.len());
+            if extra.any(|&cell| reader.read(text, cell).is_some_and(|it| !it.0.is_empty())) {
+                return;
+            }
+            for (seen, &cell) in columns.iter_mut().zip(cells) {
+                if let Some((value, origin)) = reader.read(text, cell) {
+                    seen.text(value, origin, Source::Csv, rules);
+                }
+            }
+        });
     });
     if is_open_ended && columns.is_empty() && !is_whole {
         return Ok(None);

@@ -2,6 +2,7 @@
 
 use chrono::Datelike;
 
+use super::Findings;
 use super::tally::{self, Tally};
 use crate::value::moment::{Day, Moment, time_of_day};
 use crate::value::number::Number;
@@ -204,6 +205,24 @@ impl Seen {
             _ => Order::Unknown,
         });
         moment.time.map_or(tally::DATE, kind_of_instant)
+    }
+}
+
+impl Findings for Seen {
+    /// Patience that does not wear thinner in any stretch does not run out in all of them.
+    fn stand_alone(&self, start: &Self) -> bool {
+        self.words <= start.words
+    }
+
+    fn absorb(&mut self, start: &Self, later: Self) {
+        self.tally.merge(later.tally);
+        self.order = self.order.and(later.order);
+        self.proves_point |= later.proves_point;
+        self.proves_comma |= later.proves_comma;
+        self.has_doubtful_point |= later.has_doubtful_point;
+        self.has_doubtful_comma |= later.has_doubtful_comma;
+        self.words = self.words.saturating_add(later.words.saturating_sub(start.words));
+        self.has_text |= later.has_text;
     }
 }
 

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use datafusion::arrow::datatypes::{DataType, Field, Fields};
 use indexmap::IndexMap;
 
+use super::Findings;
 use super::Seen;
 use super::tally::NAN;
 use super::union::counterparts;
@@ -105,6 +106,11 @@ impl Shape {
         }
     }
 
+    /// The members, and then the items.
+    fn inner(&self) -> impl Iterator<Item = &Self> {
+        self.members.iter().flat_map(IndexMap::values).chain(self.items.as_deref())
+    }
+
     fn visit(&mut self, path: &str, visit: &mut dyn FnMut(&str, &mut Seen)) {
         if let Some(items) = &mut self.items {
             items.visit(path, visit);
@@ -116,6 +122,27 @@ impl Shape {
                 &if path.is_empty() { name.clone() } else { format!("{path}.{name}") },
                 visit,
             );
+        }
+    }
+}
+
+impl Findings for Shape {
+    /// A new key takes a place in the order of the keys, and counts towards their limit.
+    fn stand_alone(&self, start: &Self) -> bool {
+        self.seen.stand_alone(&start.seen)
+            && self.items.is_some() == start.items.is_some()
+            && self.members.as_ref().map(IndexMap::len) == start.members.as_ref().map(IndexMap::len)
+            && self.inner().zip(start.inner()).all(|(own, was)| own.stand_alone(was))
+    }
+
+    fn absorb(&mut self, start: &Self, later: Self) {
+        self.seen.absorb(&start.seen, later.seen);
+        let own = self.members.iter_mut().flat_map(IndexMap::values_mut);
+        let new = later.members.into_iter().flat_map(IndexMap::into_values);
+        let own = own.chain(self.items.as_deref_mut());
+        for ((own, was), later) in own.zip(start.inner()).zip(new.chain(later.items.map(|it| *it)))
+        {
+            own.absorb(was, later);
         }
     }
 }

@@ -1,12 +1,15 @@
 //! What the start of a file of JSON shows of its columns.
 
+use std::ops::Range;
+
 use itertools::Itertools;
 use purvey_core::{Error, Result};
 
 use super::cursor::Cursor;
 use super::{Framer, VALUE};
-use crate::flaw::Flawed;
-use crate::infer::{Shape, Source};
+use crate::JsonLayout;
+use crate::flaw::{Flaw, Flawed};
+use crate::infer::{Findings, Shape, Source, look_in_stretches};
 use crate::input::lines;
 use crate::names;
 use crate::read::{Layout, MOST_COLUMNS, Sampler};
@@ -25,34 +28,19 @@ pub(crate) fn sample(
     layout: &Layout,
 ) -> Result<Option<Shape>> {
     let Some(first) = lines::skip(text, layout.skip_lines, is_whole) else { return Ok(None) };
-    let mut framer = Framer::new(layout.json);
-    let mut cursor = Cursor::new(text, first, framer.spans_lines());
-    let (mut objects, mut others) = (Shape::default(), Shape::default());
-    let (mut count, mut good, mut first_flaw) = (0, 0, None);
-    while cursor.at - first <= sampler.budget {
-        let start = framer.start(text, cursor.at);
-        let Some(end) = (start < text.len()).then(|| framer.end(text, start, is_whole)).flatten()
-        else {
-            break;
-        };
-        count += 1;
-        // A broken record is not looked at, as half of it could mislead.
-        cursor.at = start;
-        let checked = cursor.skip(0).and_then(|_| framer.close(&mut cursor, start));
-        let stop = std::mem::replace(&mut cursor.at, start);
-        let shape = if text[start] == b'{' { &mut objects } else { &mut others };
-        match checked.and_then(|()| observe(shape, &mut cursor, 0, sampler.rules)) {
-            Ok(()) => good += 1,
-            Err(flaw) => first_flaw = first_flaw.or(Some((flaw, stop))),
-        }
-        cursor.at = end;
-        if objects.names().len() > MOST_COLUMNS && sampler.declared.is_none() {
-            let message =
-                format!("{}: has over {MOST_COLUMNS} keys; declare a `schema`", sampler.name);
-            return Err(Error::TooLarge { message });
-        }
+    let mut records = Records::default();
+    // Only lines can be told apart without reading all that is before them.
+    let threads = if layout.json == JsonLayout::Lines { sampler.threads } else { 1 };
+    let cut = |from: usize, size| Some(from + lines::cut(&text[from..], size, is_whole)?);
+    look_in_stretches(&mut records, first..text.len(), threads, cut, |records, rows| {
+        records.look(sampler, (text, is_whole), rows, Framer::new(layout.json));
+    });
+    if records.have_too_many_keys(sampler) {
+        let message = format!("{}: has over {MOST_COLUMNS} keys; declare a `schema`", sampler.name);
+        return Err(Error::TooLarge { message });
     }
-    if count == 0 && !is_whole {
+    let Records { mut objects, others, has_any, has_good, first_flaw } = records;
+    if !has_any && !is_whole {
         return Ok(None);
     }
     if let Some(declared) = sampler.declared {
@@ -60,14 +48,73 @@ pub(crate) fn sample(
         let any =
             names::match_fields(declared, &found).map_or(true, |at| at.iter().any(Option::is_some));
         names::check_any_match(sampler.name, declared, &found, any)?;
-    } else if let Some((flaw, at)) = first_flaw.filter(|_| good == 0 && sampler.fails_on_bad_rows())
+    } else if let Some((flaw, at)) = first_flaw.filter(|_| !has_good && sampler.fails_on_bad_rows())
     {
         return Err(flaw.into_error(sampler.name, Some(lines::count(&text[..at]) + 1)));
     }
-    if objects.members.is_none() && good > 0 {
+    if objects.members.is_none() && has_good {
         objects.members.get_or_insert_default().insert(VALUE.to_owned(), others);
     }
     Ok(Some(objects))
+}
+
+/// What some records have shown.
+#[derive(Clone, Default)]
+struct Records {
+    objects: Shape,
+    others: Shape,
+    has_any: bool,
+    has_good: bool,
+    /// With its position.
+    first_flaw: Option<(Box<Flaw>, usize)>,
+}
+
+impl Records {
+    fn look(
+        &mut self,
+        sampler: &Sampler,
+        (text, is_whole): (&[u8], bool),
+        rows: Range<usize>,
+        mut framer: Framer,
+    ) {
+        let mut cursor = Cursor::new(text, rows.start, framer.spans_lines());
+        while cursor.at - rows.start <= sampler.budget && !self.have_too_many_keys(sampler) {
+            let start = framer.start(text, cursor.at);
+            let Some(end) = (start < rows.end).then(|| framer.end(text, start, is_whole)).flatten()
+            else {
+                break;
+            };
+            self.has_any = true;
+            // A broken record is not looked at, as half of it could mislead.
+            cursor.at = start;
+            let checked = cursor.skip(0).and_then(|_| framer.close(&mut cursor, start));
+            let stop = std::mem::replace(&mut cursor.at, start);
+            let shape = if text[start] == b'{' { &mut self.objects } else { &mut self.others };
+            match checked.and_then(|()| observe(shape, &mut cursor, 0, sampler.rules)) {
+                Ok(()) => self.has_good = true,
+                Err(flaw) => _ = self.first_flaw.get_or_insert((flaw, stop)),
+            }
+            cursor.at = end;
+        }
+    }
+
+    fn have_too_many_keys(&self, sampler: &Sampler) -> bool {
+        self.objects.names().len() > MOST_COLUMNS && sampler.declared.is_none()
+    }
+}
+
+impl Findings for Records {
+    fn stand_alone(&self, start: &Self) -> bool {
+        self.objects.stand_alone(&start.objects) && self.others.stand_alone(&start.others)
+    }
+
+    fn absorb(&mut self, start: &Self, later: Self) {
+        self.objects.absorb(&start.objects, later.objects);
+        self.others.absorb(&start.others, later.others);
+        self.has_any |= later.has_any;
+        self.has_good |= later.has_good;
+        self.first_flaw = self.first_flaw.take().or(later.first_flaw);
+    }
 }
 
 fn observe(shape: &mut Shape, cursor: &mut Cursor, depth: usize, rules: &Rules) -> Flawed<()> {

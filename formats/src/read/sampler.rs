@@ -19,6 +19,7 @@ pub(crate) struct Sampler<'a> {
     pub(crate) declared: Option<&'a Fields>,
     /// Values are looked at in this many bytes of rows.
     pub(crate) budget: usize,
+    pub(crate) threads: usize,
 }
 
 impl Sampler<'_> {

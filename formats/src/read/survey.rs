@@ -36,6 +36,7 @@ pub struct Survey {
     rules: Arc<Rules>,
     declared: Option<SchemaRef>,
     is_streaming: bool,
+    threads: usize,
 }
 
 /// What the start of one file showed.
@@ -57,13 +58,26 @@ impl Survey {
     pub fn new(format: Format, options: &ReadOptions, declared: Option<SchemaRef>) -> Result<Self> {
         options.check(format)?;
         let rules = Arc::new(Rules::new(options, declared.is_none())?);
-        Ok(Self { format, options: options.clone(), rules, declared, is_streaming: false })
+        Ok(Self {
+            format,
+            options: options.clone(),
+            rules,
+            declared,
+            is_streaming: false,
+            threads: 1,
+        })
     }
 
     /// Never settles the order of day and month from the data, as a stream's is not all there.
     #[must_use]
     pub fn streaming(self) -> Self {
         Self { is_streaming: true, ..self }
+    }
+
+    /// Looks at each long sample on up to so many threads, which changes nothing in what is found.
+    #[must_use]
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
     }
 
     /// How many bytes from its start to sample of one of `files` files. Zero if none are needed.
@@ -101,6 +115,7 @@ impl Survey {
                 rules: &self.rules,
                 declared: self.declared.as_ref().map(|schema| schema.fields()),
                 budget: usize::MAX,
+                threads: self.threads,
             };
             sampler.sample(&head, is_whole)?.map(|found| Content::Text(Box::new(found)))
         } else {

@@ -165,6 +165,7 @@ impl TextSplitter {
             declared: Some(reading.table())
                 .filter(|_| !reading.guess.is_inferred || reading.guess.format() == Format::Csv),
             budget: if reading.options.strict { 0 } else { SAMPLED_VALUE_BYTES },
+            threads: 1,
         };
         let Some((layout, shape)) = sampler.sample(&self.buffer, self.has_ended)? else {
             return Ok(None);

@@ -158,6 +158,7 @@ async fn sampled(
     let state = session.state();
     let footers = (kind.format == Format::Parquet).then(|| Footers::of(state)).transpose()?;
     let (total, count) = (files.iter().map(|file| file.size).sum(), files.len());
+    let survey = survey.threads(state.config().target_partitions() / count.max(1));
 
     // What is read to learn the columns is no progress of the query.
     let uncounted = Counters::new();

@@ -3,7 +3,7 @@
 use rand::prelude::*;
 
 use super::generated::pick;
-use super::reading::{Reader, csv, json};
+use super::reading::{Reader, csv, guess, json};
 
 const TYPES: [&str; 11] = [
     "tinyint",
@@ -134,4 +134,48 @@ fn a_record_of_json_is_read_the_same_after_any_others() {
     let alone: Vec<_> = lines.iter().flat_map(|line| reader.rows(line)).collect();
     assert!((300..950).contains(&alone.len()), "{} rows are good", alone.len());
     assert_eq!(reader.rows(lines.join("\n")), alone);
+}
+
+/// Files of a few hundred kilobytes in which, here and there, a column changes its nature.
+#[test]
+fn a_sample_shows_the_same_on_any_number_of_threads() {
+    const ODD: [&str; 9] = [
+        "1.5",
+        "1,5",
+        "1.234",
+        "007",
+        "word",
+        "13/01/2026",
+        "01/13/2026",
+        "",
+        "99999999999999999999",
+    ];
+    for seed in 0..12 {
+        let (mut random, is_csv) = (StdRng::seed_from_u64(seed), seed % 2 == 0);
+        let mut lines = vec![if is_csv { "a;b;c;note".to_owned() } else { String::new() }];
+        let (mut odd, mut left) = ((0, ""), 0);
+        for row in 0..2000 {
+            if random.random_bool(0.002) {
+                odd = (random.random_range(0..4), pick(&mut random, &ODD));
+                left = [1, 1, 80][random.random_range(0..3)];
+            }
+            let mut cells = [row.to_string(), "02/03/2026".into(), String::new(), "c".into()];
+            if left > 0 {
+                (cells[odd.0], left) = (odd.1.into(), left - 1);
+            }
+            let ([a, b, c, key], note) = (cells, "x".repeat(120));
+            lines.push(match is_csv {
+                true => format!("{a};{b};{c};\"{note}\n{key};{note}\""),
+                false => {
+                    format!(r#"{{"a":"{a}","b":["{b}"],"{key}":"{c}","note":"{note}{note}"}}"#)
+                }
+            });
+        }
+        let (reader, text) = (if is_csv { csv() } else { json() }, lines.join("\n"));
+        let found = |threads| {
+            let guess = guess(&reader.survey().threads(threads), &[text.as_bytes()]);
+            serde_json::to_value(guess.unwrap()).unwrap()
+        };
+        assert_eq!(found(4), found(1), "seed {seed}");
+    }
 }
