@@ -55,7 +55,12 @@ pub fn generate(folder: &Path) -> Outcome {
     for file in 1..=FILES {
         let events: Vec<_> = all.by_ref().take(IN_A_FILE).collect();
         for (name, kind, _) in TABLES {
-            let last = from(LAST_MOMENT).with_type_filter(kind).next().filter(|_| file == FILES);
+            let mut last =
+                from(LAST_MOMENT).with_type_filter(kind).next().filter(|_| file == FILES);
+            if let Some(Event::Bid(bid)) = &mut last {
+                // There is no such auction, whose price would count in an average.
+                bid.auction = 0;
+            }
             let mut own = events.iter().filter(|event| event.event_type() == kind).chain(&last);
             folders::write(&folder.join(format!("{name}/{file:02}.json")), |out| {
                 own.try_for_each(|event| {
