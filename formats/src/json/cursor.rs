@@ -39,9 +39,13 @@ impl<'a> Cursor<'a> {
     /// Passes `byte` if it is next.
     #[inline]
     pub(super) fn take(&mut self, byte: u8) -> bool {
-        let is_next = self.peek() == byte;
-        self.at += usize::from(is_next);
-        is_next
+        // Keep the branch. In a release build, rustc 1.95 drops a comparison with a constant when
+        // its result is both added as a number and branched on.
+        if self.peek() != byte {
+            return false;
+        }
+        self.at += 1;
+        true
     }
 
     /// Passes a comma or `close`, and says whether an item follows.
