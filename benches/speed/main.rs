@@ -47,10 +47,10 @@ fn main() -> Outcome {
 
 #[tokio::main]
 async fn run(groups: &[&str]) -> Outcome {
-    let mut report = Report::default();
+    let (mut report, mut failures) = (Report::default(), Vec::new());
     for &group in groups {
         let report = &mut report;
-        match group {
+        let outcome = match group {
             "bids" => bids::beside_batch_jobs(report).await,
             "spark" => bids::beside_stream(report, &peer::SPARK).await,
             "flink" => bids::beside_stream(report, &peer::FLINK).await,
@@ -64,8 +64,11 @@ async fn run(groups: &[&str]) -> Outcome {
             "tpch" => tpch::run(report).await,
             "unit" => unit::run(report),
             _ => Err(format!("no such group; there are {}", GROUPS.join(", ")).into()),
+        };
+        if let Err(why) = outcome {
+            report.note(format!("The group `{group}` failed: {why}"));
+            failures.push(group);
         }
-        .map_err(|why| format!("{group}: {why}"))?;
     }
     print!("{report}");
     if !report.speeds.is_empty() {
@@ -73,7 +76,11 @@ async fn run(groups: &[&str]) -> Outcome {
         std::fs::write(&path, chart::draw(&report.speeds))?;
         eprintln!("The chart is in {}", path.display());
     }
-    Ok(())
+    if failures.is_empty() {
+        Ok(())
+    } else {
+        Err(format!("failed: {}", failures.join(", ")).into())
+    }
 }
 
 /// No time counts unless its answer is right.

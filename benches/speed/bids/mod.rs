@@ -3,6 +3,7 @@
 mod events;
 mod job;
 
+use std::num::NonZeroUsize;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -64,12 +65,16 @@ pub async fn beside_stream(report: &mut Report, engine: &Engine) -> Outcome {
     let Some(mut peer) = Peer::start(engine, report) else { return Ok(()) };
     let (input, beside) = (REGULAR.folder().await?, format!("{}, stream", peer.name));
     let few = Bids { count: IN_A_FILE, ..REGULAR };
+    let rounds = match std::env::var("BENCH_JVM_ROUNDS") {
+        Ok(rounds) => rounds.parse::<NonZeroUsize>()?.get(),
+        Err(_) => FEW_ROUNDS,
+    };
     for (job, bar) in [(Job::Tumbling, 8.0), (Job::Hopping, 12.0)] {
         // So that the JVM has compiled what it needs.
         as_a_stream(&mut peer, &Task::new(job, few), &few.folder().await?).await?;
         let task = Task::new(job, REGULAR);
         let ours = async || Ok(task.stream(&input).await?.time);
-        let times = race(FEW_ROUNDS, ours, async || as_a_stream(&mut peer, &task, &input).await);
+        let times = race(rounds, ours, async || as_a_stream(&mut peer, &task, &input).await);
         let times = times.await?;
         report.times(job.name(), &beside, times, Bar::Speed(bar));
         chart(report, job, "purvey, stream", times[0]);

@@ -1,6 +1,6 @@
 //! The runs of TPC-H whose answers at scale 1 are published.
 
-use super::text;
+use super::queries::query_with;
 use crate::Outcome;
 
 /// For each query, the values for its template, and how many rows it asks for if not all.
@@ -33,7 +33,7 @@ pub fn query(number: usize) -> String {
     let (values, limit) = RUNS[number - 1];
     // As doubles, 0.06 + 0.01 is less than 0.07, and DataFusion reads such literals as doubles.
     let text =
-        text::query(number, values).replace("0.06 - 0.01", "0.05").replace("0.06 + 0.01", "0.07");
+        query_with(number, values).replace("0.06 - 0.01", "0.05").replace("0.06 + 0.01", "0.07");
     let text = text.trim().trim_end_matches(';');
     limit.map_or(text.to_owned(), |rows| format!("{text} limit {rows}"))
 }

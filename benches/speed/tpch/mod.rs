@@ -1,7 +1,9 @@
 //! TPC-H at scale 1 on Parquet, through `Files` and `Sql`.
 
 mod answers;
-mod text;
+#[path = "../../../examples/shop_join/queries.rs"]
+#[expect(dead_code, reason = "the values for a small scale are those of the tests")]
+mod queries;
 
 use std::path::Path;
 use std::time::Duration;
@@ -14,7 +16,7 @@ use serde_json::json;
 use tpchgen::generators as rows;
 use tpchgen_arrow as batches;
 
-use text::TABLES;
+use queries::TABLES;
 
 use crate::digest::cells;
 use crate::peer::{DUCKDB, Peer};
@@ -26,8 +28,8 @@ const ROUNDS: usize = 3;
 
 pub async fn run(report: &mut Report) -> Outcome {
     let folder = folders::input("tpch", generate).await?;
-    let (session, bare, mut duckdb) =
-        (Session::new(), SessionContext::new(), Peer::start(&DUCKDB, report));
+    let (session, bare) = (Session::new(), SessionContext::new());
+    let mut duckdb = Peer::start(&DUCKDB, report);
     let mut views = Vec::new();
     for table in TABLES {
         let path = format!("{}/{table}/", folder.display());
