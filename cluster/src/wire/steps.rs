@@ -32,7 +32,7 @@ enum Step {
     /// The input of the fragment at this position.
     Input(usize, SchemaRef),
     Scan {
-        settings: Settings,
+        settings: Box<Settings>,
         schema: SchemaRef,
         pushed: Option<PushedBytes>,
     },
@@ -75,7 +75,7 @@ impl StepCodec {
             Ok(Step::Input(inputs.len() - 1, node.schema()))
         } else if let Some(scan) = node.downcast_ref::<Scan>() {
             let pushed = scan.pushed.as_ref().map(|pushed| self.pack_pushed(pushed, converter));
-            let settings = scan.settings.clone();
+            let settings = Box::new(scan.settings.clone());
             Ok(Step::Scan { settings, schema: node.schema(), pushed: pushed.transpose()? })
         } else if let Some(count) = node.downcast_ref::<Count>() {
             Ok(Step::Count(count.counter.clone()))
@@ -164,7 +164,7 @@ impl PhysicalExtensionCodec for StepCodec {
             }
             Step::Scan { settings, schema, pushed } => {
                 let pushed = pushed.map(|pushed| self.unpack_pushed(pushed, context, converter));
-                Arc::new(Scan::new(input()?, settings, pushed.transpose()?, schema))
+                Arc::new(Scan::new(input()?, *settings, pushed.transpose()?, schema))
             }
             Step::Named(name) => PassThroughExec::over(input()?, Arc::new(Named(name)))?,
             Step::Required(columns) => {
