@@ -5,10 +5,10 @@
 //! cargo run --all-features --example kafka_driver -- --kafkaNodes HOST:9092 --topics clicks
 //! ```
 
-use purvey::pipeline::{Driver, DriverSetup, Incoming, Parameters};
+use purvey::pipeline::{Driver, DriverSetup, Incoming, Parameters, Pipeline};
 use purvey::prelude::*;
 use purvey::testing::Broker;
-use purvey::{Pipeline, Print, WriteKafka, async_trait};
+use purvey::{Print, WriteKafka, async_trait};
 
 struct CountValues;
 

@@ -8,8 +8,9 @@
 
 use std::process::ExitCode;
 
+use purvey::Print;
+use purvey::pipeline::{Pipeline, Stage};
 use purvey::prelude::*;
-use purvey::{Pipeline, Print, Stage};
 use serde::{Deserialize, Serialize};
 
 const LINES: [&str; 3] =

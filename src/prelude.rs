@@ -1,12 +1,15 @@
 //! What most programs need: `use purvey::prelude::*;`.
 
 #[cfg(feature = "cluster")]
+#[doc(no_inline)]
 pub use crate::cluster::OnCluster;
+#[doc(no_inline)]
 pub use crate::{
-    Both, BoxSupplier, Consumer, Dataset, Files, Inline, JoinKind, PullDataset, PullSupplier,
-    Result, Row, SaveMode, Session, Sql, SqlDataset, SqlSupplier, Supplier, Supplier1, Supplier2,
-    Supplier3, Supplier4, SupplierExt, SupplierN, Transformation, TransformationExt, WriteFiles,
+    BadRows, Both, BoxSupplier, Consumer, Dataset, Feed, Files, Inline, JoinKind, OutputMode,
+    Print, PullDataset, PullSupplier, Rate, Result, Row, SaveMode, Session, Sql, SqlDataset,
+    SqlSupplier, Streaming, Supplier, Supplier1, Supplier2, Supplier3, Supplier4, SupplierExt,
+    SupplierN, Transformation, TransformationExt, Trigger, WriteFiles, async_trait,
 };
-pub use crate::{Feed, OutputMode, Rate, Streaming, Trigger};
 #[cfg(feature = "kafka")]
+#[doc(no_inline)]
 pub use crate::{Kafka, WriteKafka};

@@ -6,10 +6,8 @@
 //!
 //! Event times and watermarks are microseconds since the Unix epoch throughout.
 
-#[doc(hidden)]
-pub use purvey_core::stream::erased;
 pub use purvey_core::stream::{
-    Epoch, OutputMode, Part, ReadContext, ReadStatus, StreamInfo, StreamReader, StreamSource,
-    StreamTable, Watermark,
+    Epoch, Part, ReadContext, ReadStatus, StreamInfo, StreamReader, StreamSource, Watermark,
+    supplier,
 };
-pub use purvey_streaming::{Progress, Query, Summary, Trigger};
+pub use purvey_streaming::{Progress, Query, Summary};

@@ -60,7 +60,7 @@ async fn both_ways<T: Record + PartialEq + std::fmt::Debug>(
     name: &str,
     records: Vec<T>,
 ) -> Outcome {
-    let schema = record::schema_of::<T>()?.ok_or("the record has no columns")?;
+    let schema = record::schema_of::<T>()?;
     let write = || Ok(record::to_batch(&records, &schema)?);
     let write_directly = || Ok(serde_arrow::to_record_batch(schema.fields(), &records)?);
     let batch = record::to_batch(&records, &schema)?;

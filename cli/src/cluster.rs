@@ -10,13 +10,14 @@ use purvey::{Error, Result, SessionBuilder};
 use crate::arguments::ExecutorArguments;
 use crate::report;
 
+const USUAL_ADDRESS: &str = "127.0.0.1:50050";
 const BROKERS: &str = "bootstrap.servers";
 
 pub async fn scheduler(bind: Option<&str>) -> Result<()> {
     let signal = signal()?;
     let scheduler = match bind {
         Some(bind) => Scheduler::start(bind).await?,
-        None => match Scheduler::start(format!("127.0.0.1:{}", Scheduler::USUAL_PORT)).await {
+        None => match Scheduler::start(USUAL_ADDRESS).await {
             Ok(scheduler) => scheduler,
             Err(taken) => {
                 tracing::warn!("{taken}; taking another port");

@@ -1,4 +1,4 @@
-//! The `purvey` command: arguments, progress and exit codes around [`purvey::Plan`].
+//! The `purvey` command: arguments, progress and exit codes around [`purvey::pipeline::Plan`].
 
 mod arguments;
 #[cfg(feature = "cluster")]
@@ -10,8 +10,8 @@ use std::io::{self, Read, Write};
 use std::process::ExitCode;
 
 use clap::Parser;
-use purvey::pipeline::{Control, Fault, Faults, RunOptions};
-use purvey::{Error, Plan, Session, SessionBuilder};
+use purvey::pipeline::{Control, Fault, Faults, Plan, RunOptions};
+use purvey::{Error, Session, SessionBuilder};
 
 use arguments::{Arguments, Command, PlanArguments, pairs};
 use progress::Screen;

@@ -95,8 +95,8 @@ impl Drop for Showing {
 
 fn status(run: &Audit) -> String {
     let stream = |stage: &Audit| {
-        let (all, name) = (stage.stream.as_ref()?, stage.name.escape_debug());
-        let Some(last) = &stage.epoch else { return Some(format!("{name}: waiting for rows")) };
+        let (all, name) = (stage.summary.as_ref()?, stage.name.escape_debug());
+        let Some(last) = &stage.progress else { return Some(format!("{name}: waiting for rows")) };
         let mut so_far = last.clone();
         (so_far.rows_in, so_far.rows_out) = (all.rows_in, all.rows_out);
         so_far.late_rows = all.late_rows;

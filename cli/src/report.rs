@@ -69,7 +69,7 @@ pub fn summary(run: &Audit) {
             continue;
         }
         let (rows, seconds) = (rows(stage.rows.unwrap_or(0), ""), stage.elapsed.as_secs_f64());
-        let stream = stage.stream.as_ref().map(|all| {
+        let stream = stage.summary.as_ref().map(|all| {
             let [read, late, epochs] = [all.rows_in, all.late_rows, all.epochs].map(HumanCount);
             format!(" ({read} read, {late} late, {epochs} epoch{})", plural(all.epochs))
         });

@@ -1,10 +1,7 @@
 //! Runs bounded plans on an Apache DataFusion Ballista cluster.
 //!
-//! A session that is built [on a cluster](OnCluster) sends each pull to a [`Scheduler`], which has
-//! [`Executor`]s compute it. An [`InProcess`] cluster is all of these in one process.
-//!
-//! Ballista has no authentication and no encryption: whoever can reach a scheduler or an executor
-//! can read and write all that the executors can. Run them only on a network that you trust.
+//! This crate is a part of [`purvey`](https://docs.rs/purvey): depend on that one. Whatever it does
+//! not re-export is internal, and may change in any release.
 
 // The client plans a query just as it would for itself, and then `cut`s the physical plan wherever
 // rows change partitions. Each piece is sealed in a `fragment`, which only executors open. Ballista

@@ -50,11 +50,12 @@ impl Print {
     }
 
     /// Prints to `writer` in place of standard output.
-    pub fn to(self, writer: impl Write + Send + 'static) -> Self {
+    pub fn output(self, writer: impl Write + Send + 'static) -> Self {
         self.with_printer(Printer::new(writer))
     }
 
     /// Whether `error` says that whatever read the output has closed it, as `head` does.
+    #[doc(hidden)]
     pub fn is_closed_pipe(error: &Error) -> bool {
         let Error::Io { cause, .. } = error.root() else { return false };
         cause.downcast_ref::<io::Error>().is_some_and(|why| why.kind() == io::ErrorKind::BrokenPipe)

@@ -4,11 +4,10 @@ use std::convert::Infallible;
 use std::fmt;
 
 use datafusion::arrow::array::RecordBatch;
-use datafusion::arrow::datatypes::SchemaRef;
 
 use crate::code::Code;
 use crate::travel::ErasedClosure;
-use crate::{BoxError, Dataset, Record, Result, Row, Transformation};
+use crate::{BoxError, Columns, Dataset, Record, Result, Row, Transformation};
 
 /// A closure over records that has a name, as a [`Transformation`].
 ///
@@ -81,11 +80,11 @@ impl Closure<Row, Row> {
     /// See [`Dataset::map_batches`].
     pub fn map_batches(
         name: impl Into<String>,
-        schema: SchemaRef,
+        schema: impl Into<Columns>,
         map: impl Fn(RecordBatch) -> Result<RecordBatch> + Send + Sync + 'static,
     ) -> Self {
         let name = name.into();
-        Self { code: Code::on_batches(name.clone(), schema, map), name }
+        Self { code: Code::on_batches(name.clone(), schema.into(), map), name }
     }
 }
 

@@ -10,7 +10,9 @@ use datafusion::arrow::compute::filter_record_batch;
 use datafusion::arrow::datatypes::SchemaRef;
 
 use crate::plan::{Function, MapBatches};
-use crate::{BoxError, Dataset, Error, Place, Record, Result, Row, Transformation, record, schema};
+use crate::{
+    BoxError, Columns, Dataset, Error, Place, Record, Result, Row, Transformation, record, schema,
+};
 
 /// A closure from `T` records to `U` records, erased to one over batches.
 pub(crate) struct Code<T, U> {
@@ -73,7 +75,7 @@ impl<T: Record, U: Record> Code<T, U> {
         step: String,
         map: impl Fn(T) -> Result<I, E> + Send + Sync + 'static,
     ) -> Self {
-        let body = record::schema_of::<U>().and_then(|schema| {
+        let body = record::own_schema_of::<U>().and_then(|schema| {
             let schema = schema.ok_or_else(|| no_columns(&step))?;
             let output = Arc::clone(&schema);
             let function = move |batch: RecordBatch| {
@@ -117,7 +119,7 @@ impl<T: Record> Code<T, T> {
 }
 
 impl<T> Code<T, Row> {
-    pub fn map_batches<F>(schema: SchemaRef, map: F) -> Self
+    pub fn map_batches<F>(schema: Columns, map: F) -> Self
     where
         F: Fn(RecordBatch) -> Result<RecordBatch> + Send + Sync + 'static,
     {
@@ -126,12 +128,14 @@ impl<T> Code<T, Row> {
 
     pub fn on_batches(
         step: String,
-        schema: SchemaRef,
+        schema: Columns,
         map: impl Fn(RecordBatch) -> Result<RecordBatch> + Send + Sync + 'static,
     ) -> Self {
-        let (name, output) = (step.clone(), Arc::clone(&schema));
-        let function = move |batch| conform(&map(batch)?, &schema, &name);
-        Self { step, body: Ok(Body::Maps(output, Arc::new(function))), records: PhantomData }
+        let body = schema.into_schema().map(|schema| {
+            let (name, output) = (step.clone(), Arc::clone(&schema));
+            Body::Maps(output, Arc::new(move |batch| conform(&map(batch)?, &schema, &name)))
+        });
+        Self { step, body, records: PhantomData }
     }
 }
 

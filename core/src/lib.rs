@@ -1,8 +1,12 @@
 //! Sessions, datasets, records and the three traits of purvey.
 //!
-//! This crate builds plans and never starts one. Use it through the `purvey` crate.
+//! This crate builds plans and never starts one.
+//!
+//! This crate is a part of [`purvey`](https://docs.rs/purvey): depend on that one. Whatever it does
+//! not re-export is internal, and may change in any release.
 
 mod checked;
+mod closed;
 mod closure;
 mod code;
 mod consumer;
@@ -26,12 +30,15 @@ mod transformation;
 pub mod travel;
 mod versioned;
 
+#[doc(hidden)]
+pub use closed::Closed;
 pub use closure::Closure;
 pub use consumer::{BoxConsumer, Consumer};
 pub use dataset::{Dataset, JoinKind};
 pub use error::{BoxError, Error, Place, Result};
 pub use expression::{Expression, SortKey};
 pub use record::{Record, Row};
+pub use schema::Columns;
 #[doc(hidden)]
 pub use sealed::Sealed;
 pub use session::{Batches, Counters, Session, SessionBuilder};

@@ -5,9 +5,9 @@
 //! cargo run --all-features --example factories -- test    # keeps it in memory
 //! ```
 
-use purvey::pipeline::{Condition, Factory, Need, Needs, Repositories, Repository};
+use purvey::async_trait;
+use purvey::pipeline::{Condition, Factory, Need, Needs, Pipeline, Repositories, Repository};
 use purvey::prelude::*;
-use purvey::{Pipeline, async_trait};
 use serde::{Deserialize, Serialize};
 
 #[derive(Serialize, Deserialize)]
@@ -79,6 +79,6 @@ async fn main() -> Result<()> {
     let diagram = pipeline.diagram(&session).await;
     println!("{}\n{diagram}\n{}\n", pipeline.describe(), diagram.link());
     let outcome = pipeline.run(&session).await?;
-    println!("{}\nThe best user is {:?}.", outcome.audit, outcome.output::<BestUser>()?.0);
+    println!("{}\nThe best user is {:?}.", outcome.audit(), outcome.output::<BestUser>()?.0);
     Ok(())
 }

@@ -66,11 +66,11 @@ impl Binder {
         };
         let converted = self.wanted.iter().zip(self.schema.fields()).map(convert);
         converted.collect::<Result<_>>().map_err(|error| match error {
-            Error::Data { mut place, message } => {
+            Error::Data { mut place, message, .. } => {
                 place.source = Some(self.name.clone());
-                Error::Data { place, message }
+                Error::data(*place, message)
             }
-            Error::Schema { message } => Error::schema(format!("{}: {message}", self.name)),
+            Error::Schema { message, .. } => Error::schema(format!("{}: {message}", self.name)),
             other => other,
         })
     }

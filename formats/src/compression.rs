@@ -29,6 +29,7 @@ pub enum Compression {
 
 impl Compression {
     /// The compression that the last ending of a file's name stands for.
+    #[doc(hidden)]
     pub fn of_path(name: &str) -> Self {
         let ending = name.rsplit_once('.').map(|(_, ending)| ending.to_ascii_lowercase());
         let named = ending.and_then(|ending| Self::named(&ending));
@@ -36,6 +37,7 @@ impl Compression {
     }
 
     /// The ending of a file that is compressed as a whole in this way, without its dot.
+    #[doc(hidden)]
     pub fn extension(self) -> Option<&'static str> {
         match self {
             Self::Gzip => Some("gz"),
@@ -78,13 +80,17 @@ impl FromStr for Compression {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        Self::named(&name.trim().to_ascii_lowercase()).ok_or_else(|| {
-            let hint = names::hint(name, ["none", "gzip", "zstd", "bzip2", "xz", "snappy", "lz4"]);
-            Error::setting("compression", format!("no compression `{name}`{hint}"))
-        })
+        let word = name.trim().to_ascii_lowercase();
+        let hint = match Self::named(&word) {
+            Some(compression) if compression.to_string() == word => return Ok(compression),
+            Some(compression) => format!("; write `{compression}`"),
+            None => names::hint(name, ["none", "gzip", "zstd", "bzip2", "xz", "snappy", "lz4"]),
+        };
+        Err(Error::setting("compression", format!("no compression `{name}`{hint}")))
     }
 }
 
+#[doc(hidden)]
 impl TryFrom<String> for Compression {
     type Error = Error;
 

@@ -11,6 +11,7 @@ use crate::Compression;
 /// How rows are laid out in bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case", try_from = "String")]
+#[non_exhaustive]
 pub enum Format {
     /// Text with a delimiter between its fields.
     Csv,
@@ -26,11 +27,13 @@ pub enum Format {
 
 impl Format {
     /// The format that a file's name stands for. It looks behind an ending such as `.gz`.
+    #[doc(hidden)]
     pub fn of_path(name: &str) -> Option<Self> {
-        Self::named(&inner_extension(name)?)
+        Self::of_extension(&inner_extension(name)?)
     }
 
     /// The ending of the files that are written in this format, without its dot.
+    #[doc(hidden)]
     pub fn extension(self) -> &'static str {
         match self {
             Self::Csv => "csv",
@@ -45,7 +48,7 @@ impl Format {
         matches!(self, Self::Csv | Self::Json | Self::Text)
     }
 
-    fn named(name: &str) -> Option<Self> {
+    fn of_extension(name: &str) -> Option<Self> {
         Some(match name {
             "csv" | "tsv" | "tab" | "psv" => Self::Csv,
             "json" | "jsonl" | "ndjson" => Self::Json,
@@ -91,13 +94,18 @@ impl FromStr for Format {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        Self::named(&name.trim().to_ascii_lowercase()).ok_or_else(|| {
-            let hint = names::hint(name, ["csv", "json", "text", "parquet", "arrow"]);
-            Error::setting("format", format!("no format `{name}`{hint}"))
-        })
+        let word = name.trim().to_ascii_lowercase();
+        let hint = match Self::of_extension(&word) {
+            Some(format) if format.to_string() == word => return Ok(format),
+            Some(Self::Csv) => "; write `csv`, and set `delimiter`".to_owned(),
+            Some(format) => format!("; write `{format}`"),
+            None => names::hint(name, ["csv", "json", "text", "parquet", "arrow"]),
+        };
+        Err(Error::setting("format", format!("no format `{name}`{hint}")))
     }
 }
 
+#[doc(hidden)]
 impl TryFrom<String> for Format {
     type Error = Error;
 

@@ -9,6 +9,9 @@
 //!
 //! [`decode_all`] takes all three at once. Parquet is read elsewhere, and bound by a [`Binder`].
 //! An [`Encoder`] writes every format.
+//!
+//! This crate is a part of [`purvey`](https://docs.rs/purvey): depend on that one. Whatever it does
+//! not re-export is internal, and may change in any release.
 
 mod binder;
 mod compression;
@@ -25,10 +28,16 @@ mod read;
 mod value;
 mod write;
 
+#[doc(hidden)]
 pub use binder::Binder;
 pub use compression::Compression;
 pub use format::Format;
+#[doc(hidden)]
 pub use names::{first_new_field, match_columns, match_fields};
-pub use options::{BadRows, JsonLayout, ReadOptions, WriteOptions};
+pub use options::{BadRows, JsonLayout};
+#[doc(hidden)]
+pub use options::{ReadOptions, WriteOptions};
+#[doc(hidden)]
 pub use read::{BadRow, Block, Decoded, Decoder, Guess, Sample, Splitter, Survey, decode_all};
+#[doc(hidden)]
 pub use write::{Encoder, encode_messages};

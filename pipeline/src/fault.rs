@@ -109,7 +109,7 @@ impl fmt::Display for Fault {
             write!(f, "{key}: ")?;
         }
         match &self.error {
-            Error::Setting { key: option, message }
+            Error::Setting { key: option, message, .. }
                 if key.strip_suffix(option).is_some_and(|rest| rest.ends_with('.')) =>
             {
                 f.write_str(message)

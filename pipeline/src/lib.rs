@@ -1,8 +1,10 @@
 //! Pipelines and plan files for purvey.
 //!
 //! A [`Pipeline`] is drawn in Rust and a [`Plan`] is read from TOML. Both become one graph of
-//! untyped stages, which has one check, one runner and one diagram. Use them through the `purvey`
-//! crate.
+//! untyped stages, which has one check, one runner and one diagram.
+//!
+//! This crate is a part of [`purvey`](https://docs.rs/purvey): depend on that one. Whatever it does
+//! not re-export is internal, and may change in any release.
 
 mod buffer;
 mod driver;

@@ -1,11 +1,11 @@
 //! `.sql()` on datasets and suppliers.
 
-use purvey_core::{BoxSupplier, Dataset, Result, Supplier, SupplierExt};
+use purvey_core::{BoxSupplier, Closed, Dataset, Result, Supplier, SupplierExt};
 
 use crate::Sql;
 
 /// A query over one [`Dataset`].
-pub trait SqlDataset {
+pub trait SqlDataset: Closed {
     /// The rows of `query`, in which this dataset is called `table`. See [`Sql`].
     fn sql(self, table: impl Into<String>, query: impl Into<String>) -> Result<Dataset>;
 }

@@ -55,7 +55,7 @@ impl Text<'_> {
     /// The parser says where it stopped only in words.
     fn unreadable(self, error: ParserError) -> Error {
         let error = syntax::error(error);
-        let Error::Plan { message } = &error else { return error };
+        let Error::Plan { message, .. } = &error else { return error };
         let located = message.rsplit_once(" at Line: ").and_then(|(message, place)| {
             let (line, column) = place.split_once(", Column: ")?;
             Some((message, Location::new(line.parse().ok()?, column.parse().ok()?)))
@@ -82,7 +82,7 @@ impl Text<'_> {
     /// Adds the place to an error about the query, unless it has one.
     pub fn locate(self, span: Span, error: Error) -> Error {
         match error {
-            Error::Plan { message } if !message.contains(PLACE) => self.error(span, message),
+            Error::Plan { message, .. } if !message.contains(PLACE) => self.error(span, message),
             other => other,
         }
     }

@@ -8,7 +8,8 @@ use purvey_core::{Error, Result};
 use rdkafka::error::KafkaResult;
 use rdkafka::mocking::MockCluster;
 use rdkafka::producer::DefaultProducerContext;
-pub use rdkafka::types::{RDKafkaApiKey as KafkaRequest, RDKafkaRespErr as KafkaErrorCode};
+
+use crate::internal::{KafkaErrorCode, KafkaRequest};
 
 type Mock = MockCluster<'static, DefaultProducerContext>;
 type Order = Box<dyn FnOnce(&Mock) + Send>;
@@ -94,7 +95,9 @@ impl Broker {
         self.each_node(move |mock, node| mock.broker_round_trip_time(node, delay))
     }
 
-    /// Answers the next requests of one kind with these errors, one each.
+    /// Answers the next requests of one kind with these errors, one each. It is internal, as its
+    /// arguments are rdkafka's types.
+    #[doc(hidden)]
     pub fn fail_next(&self, request: KafkaRequest, errors: &[KafkaErrorCode]) -> Result<()> {
         let errors = errors.to_vec();
         self.order(move |mock| {

@@ -140,7 +140,7 @@ impl Compare {
 fn to_batch<T: Record>(records: &[T]) -> Result<RecordBatch> {
     let of_first_row =
         || Some(Arc::clone((records.first()? as &dyn Any).downcast_ref::<Row>()?.schema()));
-    match record::schema_of::<T>()?.or_else(of_first_row) {
+    match purvey_core::record::own_schema_of::<T>()?.or_else(of_first_row) {
         Some(schema) => record::to_batch(records, &schema),
         None => Ok(RecordBatch::new_empty(Arc::new(Schema::empty()))),
     }

@@ -1,6 +1,6 @@
 //! The epoch loop of purvey's streams, their stateful operators and their checkpoints.
 //!
-//! Use it through the `purvey` crate. It knows no particular source or consumer.
+//! It knows no particular source or consumer.
 //!
 //! | Module | Its job |
 //! |---|---|
@@ -11,6 +11,9 @@
 //! | `checkpoint` | the log and snapshots of that state |
 //! | `run` | begins, runs and commits epochs, and recovers |
 //! | `driver`, `pull` | decide when, for a consumer or for whoever takes the rows |
+//!
+//! This crate is a part of [`purvey`](https://docs.rs/purvey): depend on that one. Whatever it does
+//! not re-export is internal, and may change in any release.
 
 mod checkpoint;
 mod compile;

@@ -102,7 +102,7 @@ fn decode_json(text: &str, columns: Option<&str>) -> Result<RecordBatch> {
 }
 
 fn columns_of<T: Record>(records: &[T]) -> Result<SchemaRef> {
-    if let Some(schema) = record::schema_of::<T>()? {
+    if let Some(schema) = record::own_schema_of::<T>()? {
         return Ok(schema);
     }
     let first = records.first().and_then(|row| (row as &dyn std::any::Any).downcast_ref::<Row>());

@@ -62,7 +62,7 @@ impl Supplier for Rate {
         if self.rows_per_second == 0 {
             return Err(Error::setting("rows_per_second", "must be at least 1"));
         }
-        StreamTable::new(Source(self.clone())).dataset(session, "rate")
+        StreamTable::new(Source(self.clone()))?.dataset(session, "rate")
     }
 }
 
@@ -76,11 +76,11 @@ impl StreamSource for Source {
         format!("a rate of {} rows a second", self.0.rows_per_second)
     }
 
-    fn schema(&self) -> SchemaRef {
-        Arc::new(Schema::new(vec![
+    fn schema(&self) -> Result<SchemaRef> {
+        Ok(Arc::new(Schema::new(vec![
             Field::new("timestamp", schema::instant(), false),
             Field::new("value", DataType::Int64, false),
-        ]))
+        ])))
     }
 
     async fn open(&self, _: ReadContext, position: Option<Position>) -> Result<Reader> {
@@ -88,7 +88,7 @@ impl StreamSource for Source {
         let first = Position { start: start.unwrap_or_else(now), next: 0 };
         let Position { start, next } = position.unwrap_or(first);
         let pace = Pace { start, rows_per_second: rows_per_second.into() };
-        Ok(Reader { schema: self.schema(), pace, next, due: next, end: limit.unwrap_or(i64::MAX) })
+        Ok(Reader { schema: self.schema()?, pace, next, due: next, end: limit.unwrap_or(i64::MAX) })
     }
 
     fn is_finite(&self) -> bool {

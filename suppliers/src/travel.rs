@@ -116,7 +116,7 @@ pub async fn open(
         let message = "an executor cannot see this folder, and would leave its bad rows elsewhere; \
                        put `rejects` on an object store that all machines reach, or in a folder \
                        that all of them mount at this path";
-        return Err(Error::NotFound { path: folder.to_string(), message: message.into() });
+        return Err(Error::not_found(folder.to_string(), message));
     }
     match (settings.of, share.0) {
         (Of::Files(settings), Of::Files(share)) => {

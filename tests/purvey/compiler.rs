@@ -10,6 +10,7 @@ use std::process::{Command, Stdio};
 use crate::checks::assert_says;
 
 const PREAMBLE: &str = "
+    use purvey::pipeline::{Pipeline, Stage};
     use purvey::prelude::*;
     fn sum(a: Dataset<i64>, b: Dataset<i64>) -> Result<Dataset<i64>> { a.union(b) }
     async fn store(_: Dataset<String>) -> Result<()> { Ok(()) }
@@ -88,14 +89,13 @@ fn a_value_of_the_wrong_kind_is_explained() {
 #[test]
 fn a_wrong_edge_of_a_pipeline_is_explained() {
     let edge = |parents: &str| {
-        let stages =
-            "let (n, f) = (purvey::Stage::input(numbers()), purvey::Stage::input(flags()))";
-        complaint(&format!("{stages}; purvey::Pipeline::builder(\"p\").edge({parents}, sum)"))
+        let stages = "let (n, f) = (Stage::input(numbers()), Stage::input(flags()))";
+        complaint(&format!("{stages}; Pipeline::builder(\"p\").edge({parents}, sum)"))
     };
     assert_eq!(edge("(&n, &n)"), None);
     assert_says(edge("(&n, &f)").unwrap(), &["type mismatch", "Dataset<bool>"]);
     assert_says(edge("&n").unwrap(), &["is not a stage that takes"]);
     assert_says(edge("(&n, &n, &n)").unwrap(), &["expected to take 3 arguments, but it takes 2"]);
-    let chain = complaint("purvey::Pipeline::builder(\"p\").append(numbers()).append(store)");
+    let chain = complaint("Pipeline::builder(\"p\").append(numbers()).append(store)");
     assert_says(chain.unwrap(), &["is not a stage that takes", "Dataset<i64>", "`by_name`"]);
 }

@@ -144,7 +144,7 @@ fn too_large() -> Error {
          them to files that the executors can read",
         INLINE_BYTES >> 20
     );
-    Error::TooLarge { message }
+    Error::too_large(message)
 }
 
 fn unknown(leaf: &dyn ExecutionPlan) -> Error {

@@ -40,7 +40,7 @@ impl Sealer {
                 "a job on a cluster may shuffle {MOST_FRAGMENTS_IN_A_ROW} times in a row, and this \
                  one does more; write the rows to files part of the way"
             );
-            return Err(Error::TooLarge { message });
+            return Err(Error::too_large(message));
         }
         let settings = Arc::clone(self.context.session_config().options());
         let codec = StepCodec::new(Vec::new(), Library::default(), settings);
@@ -77,7 +77,7 @@ fn refuse_change(sent: &Plan, arrived: &Plan) -> Result<()> {
             "on a cluster, `limit` and `offset` may together be at most {}; leave a larger limit out",
             u32::MAX
         );
-        return Err(Error::TooLarge { message });
+        return Err(Error::too_large(message));
     }
     let sets =
         |node: &Plan| Some(node.downcast_ref::<AggregateExec>()?.group_expr().groups().len());

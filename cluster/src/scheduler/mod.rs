@@ -48,9 +48,6 @@ pub struct Scheduler {
 }
 
 impl Scheduler {
-    /// The port that `purvey scheduler` takes if it is free.
-    pub const USUAL_PORT: u16 = 50050;
-
     /// Starts one that listens at `bind`, which is `HOST:PORT`. Port 0 is any free one.
     ///
     /// It does not authenticate: keep it on loopback, or on a network that you trust.

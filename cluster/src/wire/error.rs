@@ -47,7 +47,7 @@ pub(crate) fn send_of_input(failure: &DataFusionError, executor: &str) -> DataFu
 
 /// The error in the text of a job's failure.
 pub(crate) fn receive(text: &str) -> Error {
-    Sent::in_text(text).unwrap_or_else(|| Sent::LostInput(text.trim().to_owned())).into()
+    Sent::in_text(text).unwrap_or_else(|| Sent::LostInput(text.trim().to_owned())).into_error()
 }
 
 /// What could not be fetched, if that is why a job failed.
@@ -73,47 +73,47 @@ impl Sent {
     fn of(error: Error, executor: &str) -> Self {
         let there = |message: String| format!("{message} (on the executor at {executor})");
         match error {
-            Error::Plan { message } => Self::Plan(message),
-            Error::Setting { key, message } => Self::Setting(key, there(message)),
-            Error::Schema { message } => Self::Schema(message),
-            Error::Data { place, message } => {
+            Error::Plan { message, .. } => Self::Plan(message),
+            Error::Setting { key, message, .. } => Self::Setting(key, there(message)),
+            Error::Schema { message, .. } => Self::Schema(message),
+            Error::Data { place, message, .. } => {
                 Self::Data(place.source, place.line, place.column, place.value, message)
             }
-            Error::Overflow { message } => Self::Overflow(message),
-            Error::NotFound { path, message } => Self::NotFound(path, there(message)),
-            Error::TooLarge { message } => Self::TooLarge(message),
-            Error::OutOfMemory { message } => Self::OutOfMemory(there(message)),
-            Error::Io { action, cause } => Self::Io(action, there(cause.to_string())),
-            Error::Panic { step, message } => Self::Panic(step, message),
+            Error::Overflow { message, .. } => Self::Overflow(message),
+            Error::NotFound { path, message, .. } => Self::NotFound(path, there(message)),
+            Error::TooLarge { message, .. } => Self::TooLarge(message),
+            Error::OutOfMemory { message, .. } => Self::OutOfMemory(there(message)),
+            Error::Io { action, cause, .. } => Self::Io(action, there(cause.to_string())),
+            Error::Panic { step, message, .. } => Self::Panic(step, message),
             Error::External(cause) => Self::External(cause.to_string()),
-            Error::Step { name, error } => Self::Step(name, Box::new(Self::of(*error, executor))),
+            Error::Step { name, error, .. } => {
+                Self::Step(name, Box::new(Self::of(*error, executor)))
+            }
             other => Self::Other(other.to_string()),
         }
     }
-}
 
-impl From<Sent> for Error {
-    fn from(sent: Sent) -> Self {
-        match sent {
-            Sent::Plan(message) => Self::Plan { message },
-            Sent::Setting(key, message) => Self::Setting { key, message },
-            Sent::Schema(message) => Self::Schema { message },
-            Sent::Data(source, line, column, value, message) => {
+    fn into_error(self) -> Error {
+        match self {
+            Self::Plan(message) => Error::plan(message),
+            Self::Setting(key, message) => Error::setting(key, message),
+            Self::Schema(message) => Error::schema(message),
+            Self::Data(source, line, column, value, message) => {
                 let mut place = Place::default();
                 (place.source, place.line, place.column, place.value) =
                     (source, line, column, value);
-                Self::data(place, message)
+                Error::data(place, message)
             }
-            Sent::Overflow(message) => Self::Overflow { message },
-            Sent::NotFound(path, message) => Self::NotFound { path, message },
-            Sent::TooLarge(message) => Self::TooLarge { message },
-            Sent::OutOfMemory(message) => Self::OutOfMemory { message },
-            Sent::Io(action, cause) => Self::io(action, cause),
-            Sent::Panic(step, message) => Self::Panic { step, message },
-            Sent::External(message) => Self::external(message),
-            Sent::Step(name, error) => Self::from(*error).in_step(name),
-            Sent::LostInput(why) => Self::io("the cluster could not finish the job", why),
-            Sent::Other(message) => Self::Engine(Arc::new(DataFusionError::Execution(message))),
+            Self::Overflow(message) => Error::overflow(message),
+            Self::NotFound(path, message) => Error::not_found(path, message),
+            Self::TooLarge(message) => Error::too_large(message),
+            Self::OutOfMemory(message) => Error::out_of_memory(message),
+            Self::Io(action, cause) => Error::io(action, cause),
+            Self::Panic(step, message) => Error::panic(step, message),
+            Self::External(message) => Error::external(message),
+            Self::Step(name, error) => error.into_error().in_step(name),
+            Self::LostInput(why) => Error::io("the cluster could not finish the job", why),
+            Self::Other(message) => Error::Engine(Arc::new(DataFusionError::Execution(message))),
         }
     }
 }

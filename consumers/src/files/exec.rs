@@ -134,7 +134,7 @@ async fn write_all(
                        leave its files elsewhere; write to an object store that all machines \
                        reach, or to a folder that all of them mount at this path";
         let path = write.target.address.to_string();
-        return Err(Error::NotFound { path, message: message.into() });
+        return Err(Error::not_found(path, message));
     }
     let layout = &write.target.layout;
     let mut files = OpenFiles::new(&write.target, stage, context.runtime_env());

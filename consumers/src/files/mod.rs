@@ -89,6 +89,11 @@ impl WriteFiles {
         Self::new(path).format(Format::Arrow)
     }
 
+    /// Writes the one column as lines of text.
+    pub fn text(path: impl AsRef<Path>) -> Self {
+        Self::new(path).format(Format::Text)
+    }
+
     /// Sets the format.
     pub fn format(self, format: Format) -> Self {
         Self { format: Some(format), ..self }
@@ -136,6 +141,7 @@ impl WriteFiles {
     }
 
     /// Sets all of the format's options at once.
+    #[doc(hidden)]
     pub fn options(self, options: WriteOptions) -> Self {
         Self { options, ..self }
     }
@@ -144,11 +150,13 @@ impl WriteFiles {
     ///
     /// It gives the columns that a reader will see. Of one CSV or JSON file, a reader that is given
     /// no schema guesses the types, and may guess others.
+    #[doc(hidden)]
     pub fn check(&self, schema: &SchemaRef) -> Result<SchemaRef> {
         Ok(self.assumed_target(schema)?.layout.schema.clone())
     }
 
     /// Refuses what the settings would make a stream refuse, with no I/O.
+    #[doc(hidden)]
     pub fn check_stream(&self, output_mode: OutputMode) -> Result<()> {
         self.refuse_for_stream(output_mode, self.looks_like_a_file()?)
     }

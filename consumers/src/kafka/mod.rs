@@ -72,6 +72,11 @@ impl WriteKafka {
         self.format(Format::Json)
     }
 
+    /// Makes each value one line of CSV, of the same columns as [`json`](Self::json).
+    pub fn csv(self) -> Self {
+        self.format(Format::Csv)
+    }
+
     /// Makes each value the text of one column: `value`, or else the only one that has no other
     /// use. A null is a tombstone.
     pub fn text(self) -> Self {
@@ -84,6 +89,7 @@ impl WriteKafka {
     }
 
     /// Writes the values as JSON, CSV or text.
+    #[doc(hidden)]
     pub fn format(self, format: Format) -> Self {
         self.with(|settings| settings.roles.format = Some(format))
     }
@@ -144,6 +150,7 @@ impl WriteKafka {
     }
 
     /// Refuses what the settings and these columns would make the write refuse, with no I/O.
+    #[doc(hidden)]
     pub fn check(&self, schema: &SchemaRef) -> Result<()> {
         self.settings.check()?;
         Layout::new(&self.settings.roles, schema).map(drop)

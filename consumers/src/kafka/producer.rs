@@ -203,12 +203,10 @@ impl Producer {
     fn refused(&self, topic: &str, error: &KafkaError) -> Error {
         match error.rdkafka_error_code() {
             Some(Code::MessageTimedOut) => self.silence(&writing(topic)),
-            Some(Code::MessageSizeTooLarge) => Error::TooLarge {
-                message: format!(
-                    "a record is too large for topic {topic}; raise the property \
+            Some(Code::MessageSizeTooLarge) => Error::too_large(format!(
+                "a record is too large for topic {topic}; raise the property \
                      `message.max.bytes`, and the topic's `max.message.bytes`"
-                ),
-            },
+            )),
             _ => self.failure(&writing(topic), error),
         }
     }
@@ -219,7 +217,7 @@ impl Producer {
                 let message = "another run of this stream has taken over, or the transaction took \
                                longer than `transaction.timeout.ms`";
                 let path = format!("cannot {action} at {}", self.connection.brokers);
-                Error::Conflict { path, message: message.into() }
+                Error::conflict(path, message)
             }
             Some((_, reason)) => self.connection.failure(action, reason),
             None => self.connection.failure(action, error),

@@ -69,7 +69,7 @@ impl Writer {
             "it has this stream up to epoch {last}, but the checkpoint resumes at {next_epoch}, as \
              an old copy would; use the newest checkpoint, or a new one"
         );
-        Err(Error::Conflict { path: format!("topic {}", self.topic), message })
+        Err(Error::conflict(format!("topic {}", self.topic), message))
     }
 
     pub async fn write(

@@ -94,7 +94,7 @@ impl ScalarUDFImpl for Fits {
                  fewer digits after the point, or to a wider decimal",
                 schema::display_type(array.data_type())
             );
-            Error::Overflow { message }.into()
+            Error::overflow(message).into()
         })
     }
 }

@@ -160,5 +160,5 @@ pub(super) fn overflow(result: &DataType) -> DataFusionError {
         "arithmetic overflow: a sum does not fit in {result}; \
          cast the values to a wider decimal, or to `double`, before summing"
     );
-    Error::Overflow { message }.into()
+    Error::overflow(message).into()
 }

@@ -1,11 +1,10 @@
 //! Steps that run a user's Rust code.
 
 use datafusion::arrow::array::RecordBatch;
-use datafusion::arrow::datatypes::SchemaRef;
 
 use super::Dataset;
 use crate::code::Code;
-use crate::{BoxError, Record, Result};
+use crate::{BoxError, Columns, Record, Result};
 
 /// The functions run at the pull, on several threads at once, and keep the order of the rows.
 /// A panic in one becomes an error that names the step.
@@ -67,10 +66,10 @@ impl<T> Dataset<T> {
     /// Turns each Arrow batch into one of `schema`, with any number of rows.
     ///
     /// How rows are cut into batches is not said, so `function` must treat each row on its own.
-    pub fn map_batches<F>(self, schema: SchemaRef, function: F) -> Result<Dataset>
+    pub fn map_batches<F>(self, schema: impl Into<Columns>, function: F) -> Result<Dataset>
     where
         F: Fn(RecordBatch) -> Result<RecordBatch> + Send + Sync + 'static,
     {
-        self.transform(Code::map_batches(schema, function))
+        self.transform(Code::map_batches(schema.into(), function))
     }
 }

@@ -128,8 +128,7 @@ impl<T> Dataset<T> {
         Self { session: session.outside_get(), ..self }
     }
 
-    /// Marks the rows as one epoch of a stream.
-    #[doc(hidden)]
+    /// Marks the rows as one epoch of a stream, for testing a consumer by hand.
     #[must_use]
     pub fn with_epoch(self, epoch: Epoch) -> Self {
         Self { epoch: Some(epoch), ..self }

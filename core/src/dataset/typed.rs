@@ -6,7 +6,7 @@ use datafusion::logical_expr::Expr;
 use super::Dataset;
 use super::columns::all_columns;
 use crate::plan::Required;
-use crate::{Error, Record, Result, Row, record, schema};
+use crate::{Columns, Error, Record, Result, Row, record, schema};
 
 impl<T> Dataset<T> {
     /// The rows as records of type `U`, whose fields are bound to the columns by name.
@@ -27,14 +27,15 @@ impl<T> Dataset<T> {
     }
 
     /// What [`typed`](Self::typed) does, for a schema in place of a type.
-    pub fn with_schema(self, schema: &Schema) -> Result<Dataset> {
-        self.untyped().bind(schema)?.require(schema)
+    pub fn with_schema(self, schema: impl Into<Columns>) -> Result<Dataset> {
+        let schema = schema.into().into_schema()?;
+        self.untyped().bind(&schema)?.require(&schema)
     }
 
     /// Fails unless the columns have just these names and types, in any order. It converts nothing.
     /// A null in a column that is declared `not null` is an error at the pull.
-    pub fn check_schema(self, expected: &Schema) -> Result<Self> {
-        let actual = self.schema();
+    pub fn check_schema(self, expected: impl Into<Columns>) -> Result<Self> {
+        let (actual, expected) = (self.schema(), &expected.into().into_schema()?);
         let Some(difference) = difference(&actual, expected) else {
             return Ok(self.untyped().require(expected)?.assume());
         };

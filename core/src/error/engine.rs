@@ -44,15 +44,13 @@ fn classify(root: &DataFusionError) -> Option<Error> {
         DataFusionError::Plan(message) => Error::plan(message),
         DataFusionError::SQL(error, _) => Error::plan(error.to_string()),
         DataFusionError::NotImplemented(what) => Error::plan(format!("not supported: {what}")),
-        DataFusionError::ResourcesExhausted(message) => {
-            Error::OutOfMemory { message: message.clone() }
-        }
+        DataFusionError::ResourcesExhausted(message) => Error::out_of_memory(message.clone()),
         DataFusionError::ObjectStore(error) => missing_object(error)
             .unwrap_or_else(|| Error::io("the object store failed", error.to_string())),
         DataFusionError::ArrowError(error, _) => match error.as_ref() {
-            ArrowError::ArithmeticOverflow(message) => Error::Overflow {
-                message: format!("arithmetic overflow: {message}; cast to a wider type first"),
-            },
+            ArrowError::ArithmeticOverflow(message) => Error::overflow(format!(
+                "arithmetic overflow: {message}; cast to a wider type first"
+            )),
             ArrowError::DivideByZero => Error::data(
                 Place::default(),
                 "division by zero; write `nullif(divisor, 0)` to get null instead",
@@ -68,7 +66,7 @@ fn classify(root: &DataFusionError) -> Option<Error> {
 
 fn missing_object(error: &object_store::Error) -> Option<Error> {
     let object_store::Error::NotFound { path, .. } = error else { return None };
-    Some(Error::NotFound { path: path.clone(), message: "no such file".into() })
+    Some(Error::not_found(path.clone(), "no such file"))
 }
 
 fn describe_schema_error(error: &SchemaError) -> String {

@@ -24,6 +24,7 @@ pub type BoxError = Box<dyn std::error::Error + Send + Sync>;
 pub enum Error {
     /// A query or a composition is wrong: an unknown name, a wrong type, a wrong count of inputs.
     #[error("{message}")]
+    #[non_exhaustive]
     Plan {
         /// What is wrong and how to mend it.
         message: String,
@@ -31,6 +32,7 @@ pub enum Error {
 
     /// An option is unknown, or its value is not allowed.
     #[error("option `{key}`: {message}")]
+    #[non_exhaustive]
     Setting {
         /// The option's name.
         key: String,
@@ -40,6 +42,7 @@ pub enum Error {
 
     /// A type cannot be a record, or columns cannot be bound to a schema.
     #[error("{message}")]
+    #[non_exhaustive]
     Schema {
         /// The field at fault and the remedy.
         message: String,
@@ -47,6 +50,7 @@ pub enum Error {
 
     /// A value or a file is broken, is ambiguous, or does not fit its type.
     #[error("{place}{}{message}", if place.is_unknown() { "" } else { ": " })]
+    #[non_exhaustive]
     Data {
         /// Where the data is.
         place: Box<Place>,
@@ -56,6 +60,7 @@ pub enum Error {
 
     /// Arithmetic gave a result that its type cannot hold.
     #[error("{message}")]
+    #[non_exhaustive]
     Overflow {
         /// The operation and the remedy.
         message: String,
@@ -63,6 +68,7 @@ pub enum Error {
 
     /// A file, folder or topic is not there.
     #[error("{path}: {message}")]
+    #[non_exhaustive]
     NotFound {
         /// What was looked for.
         path: String,
@@ -72,6 +78,7 @@ pub enum Error {
 
     /// A write would touch data that it was not told to touch.
     #[error("{path}: {message}")]
+    #[non_exhaustive]
     AlreadyExists {
         /// The target of the write.
         path: String,
@@ -81,6 +88,7 @@ pub enum Error {
 
     /// Another writer got to the same target or checkpoint first.
     #[error("{path}: {message}")]
+    #[non_exhaustive]
     Conflict {
         /// What both wanted.
         path: String,
@@ -90,6 +98,7 @@ pub enum Error {
 
     /// A query, plan or record is past one of the stated limits.
     #[error("{message}")]
+    #[non_exhaustive]
     TooLarge {
         /// The limit and the remedy.
         message: String,
@@ -97,6 +106,7 @@ pub enum Error {
 
     /// The work needs more memory than the session's limit.
     #[error("the memory limit is too small for this work; raise `memory_limit`: {message}")]
+    #[non_exhaustive]
     OutOfMemory {
         /// What asked for the memory.
         message: String,
@@ -104,6 +114,7 @@ pub enum Error {
 
     /// What was asked cannot be right on a stream.
     #[error("{reason}; {remedy}")]
+    #[non_exhaustive]
     Unstreamable {
         /// Why it cannot be done.
         reason: String,
@@ -113,6 +124,7 @@ pub enum Error {
 
     /// A checkpoint is damaged, or belongs to another query.
     #[error("checkpoint {path}: {message}")]
+    #[non_exhaustive]
     Checkpoint {
         /// The checkpoint's folder.
         path: String,
@@ -122,6 +134,7 @@ pub enum Error {
 
     /// A disk, an object store or a broker failed. Trying again may help.
     #[error("{action}: {cause}")]
+    #[non_exhaustive]
     Io {
         /// What was being done, and to what.
         action: String,
@@ -131,6 +144,7 @@ pub enum Error {
 
     /// Code given by the user panicked.
     #[error("{step} panicked: {message}")]
+    #[non_exhaustive]
     Panic {
         /// The step that ran the code.
         step: String,
@@ -148,6 +162,7 @@ pub enum Error {
 
     /// An error inside a step or stage that has a name.
     #[error("in `{name}`: {error}")]
+    #[non_exhaustive]
     Step {
         /// The step's name.
         name: String,
@@ -177,6 +192,51 @@ impl Error {
         Self::Data { place: Box::new(place), message: message.into() }
     }
 
+    /// An [`Error::NotFound`].
+    pub fn not_found(path: impl Into<String>, message: impl Into<String>) -> Self {
+        Self::NotFound { path: path.into(), message: message.into() }
+    }
+
+    /// An [`Error::AlreadyExists`].
+    pub fn already_exists(path: impl Into<String>, message: impl Into<String>) -> Self {
+        Self::AlreadyExists { path: path.into(), message: message.into() }
+    }
+
+    /// An [`Error::Conflict`].
+    pub fn conflict(path: impl Into<String>, message: impl Into<String>) -> Self {
+        Self::Conflict { path: path.into(), message: message.into() }
+    }
+
+    /// An [`Error::Checkpoint`].
+    #[doc(hidden)]
+    pub fn checkpoint(path: impl Into<String>, message: impl Into<String>) -> Self {
+        Self::Checkpoint { path: path.into(), message: message.into() }
+    }
+
+    /// An [`Error::Overflow`].
+    #[doc(hidden)]
+    pub fn overflow(message: impl Into<String>) -> Self {
+        Self::Overflow { message: message.into() }
+    }
+
+    /// An [`Error::TooLarge`].
+    #[doc(hidden)]
+    pub fn too_large(message: impl Into<String>) -> Self {
+        Self::TooLarge { message: message.into() }
+    }
+
+    /// An [`Error::OutOfMemory`].
+    #[doc(hidden)]
+    pub fn out_of_memory(message: impl Into<String>) -> Self {
+        Self::OutOfMemory { message: message.into() }
+    }
+
+    /// An [`Error::Panic`].
+    #[doc(hidden)]
+    pub fn panic(step: impl Into<String>, message: impl Into<String>) -> Self {
+        Self::Panic { step: step.into(), message: message.into() }
+    }
+
     /// An [`Error::Unstreamable`].
     pub fn unstreamable(reason: impl Into<String>, remedy: impl Into<String>) -> Self {
         Self::Unstreamable { reason: reason.into(), remedy: remedy.into() }
@@ -196,6 +256,7 @@ impl Error {
     }
 
     /// Says that this error happened inside the step called `name`.
+    #[doc(hidden)]
     #[must_use]
     pub fn in_step(self, name: impl Into<String>) -> Self {
         Self::Step { name: name.into(), error: Box::new(self) }

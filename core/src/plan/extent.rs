@@ -93,7 +93,7 @@ pub fn expression_too_deep() -> Error {
         "an expression nests more than {MAX_EXPRESSION_DEPTH} deep, which is the limit; \
          write a long chain of `or` as `in (...)`, or as a join to a table of the values"
     );
-    Error::TooLarge { message }
+    Error::too_large(message)
 }
 
 /// The error for passing [`MAX_PLAN_DEPTH`].
@@ -102,7 +102,7 @@ pub fn plan_too_deep() -> Error {
         "the plan is more than {MAX_PLAN_DEPTH} nodes deep; \
          call `cache` part of the way, which starts the count anew"
     );
-    Error::TooLarge { message }
+    Error::too_large(message)
 }
 
 /// The error for passing [`MAX_PLAN_NODES`].
@@ -111,5 +111,5 @@ pub fn plan_too_large() -> Error {
         "the plan expands to more than {MAX_PLAN_NODES} nodes, because an input is planned and run \
          again for each use; call `cache` on the inputs that are used more than once"
     );
-    Error::TooLarge { message }
+    Error::too_large(message)
 }

@@ -3,13 +3,11 @@
 use std::fmt;
 use std::sync::Arc;
 
-use async_trait::async_trait;
-use datafusion::execution::{SendableRecordBatchStream, SessionState};
-use datafusion::physical_plan::ExecutionPlan;
+use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::TryStreamExt;
 
-use super::pass_through::{Pass, PassThroughExec, Start};
+use super::pass_through::{Pass, Start};
 use super::{Flow, Operator};
 use crate::travel::Abroad;
 use crate::{Error, Result};
@@ -34,7 +32,6 @@ impl fmt::Display for Named {
     }
 }
 
-#[async_trait]
 impl Operator for Named {
     fn name(&self) -> &'static str {
         "Named"
@@ -44,12 +41,8 @@ impl Operator for Named {
         Flow::Transparent
     }
 
-    async fn plan(
-        &self,
-        input: Arc<dyn ExecutionPlan>,
-        _: &SessionState,
-    ) -> Result<Arc<dyn ExecutionPlan>> {
-        Ok(PassThroughExec::over(input, Arc::new(self.clone()))?)
+    fn pass(&self) -> Option<Arc<dyn Pass>> {
+        Some(Arc::new(self.clone()))
     }
 }
 

@@ -13,6 +13,7 @@ use datafusion::execution::SessionState;
 use datafusion::logical_expr::{Expr, Extension, LogicalPlan, UserDefinedLogicalNodeCore};
 use datafusion::physical_plan::ExecutionPlan;
 
+use super::{Pass, PassThroughExec};
 use crate::{Error, Result};
 
 /// How rows and columns get through an operator, and so what the optimizer may move below it.
@@ -28,8 +29,8 @@ pub enum Flow {
 
 /// The settings of a plan node with one input. Its `Display` is its line in `explain`.
 ///
-/// An operator either [lowers](Self::lower) to DataFusion's own nodes or [plans](Self::plan) a
-/// physical one.
+/// An operator [lowers](Self::lower) to DataFusion's own nodes, only [watches](Self::pass) rows go
+/// by, or [plans](Self::plan) a physical node of its own.
 #[async_trait]
 pub trait Operator: Any + Debug + Display + Send + Sync {
     /// The kind of node.
@@ -53,13 +54,19 @@ pub trait Operator: Any + Debug + Display + Send + Sync {
         Ok(None)
     }
 
+    /// What one execution does on the side, for an operator that changes no row.
+    fn pass(&self) -> Option<Arc<dyn Pass>> {
+        None
+    }
+
     /// The physical node, for an operator that does not lower.
     async fn plan(
         &self,
-        _input: Arc<dyn ExecutionPlan>,
+        input: Arc<dyn ExecutionPlan>,
         _state: &SessionState,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        Err(Error::plan(format!("`{self}` cannot run before the plan is optimized")))
+        let unlowered = || Error::plan(format!("`{self}` cannot run before the plan is optimized"));
+        Ok(PassThroughExec::over(input, self.pass().ok_or_else(unlowered)?)?)
     }
 }
 

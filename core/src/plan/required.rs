@@ -3,16 +3,14 @@
 use std::fmt;
 use std::sync::Arc;
 
-use async_trait::async_trait;
 use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
 use datafusion::arrow::datatypes::{FieldRef, Schema, SchemaRef};
 use datafusion::common::{DFSchema, DFSchemaRef};
-use datafusion::execution::{SendableRecordBatchStream, SessionState};
-use datafusion::physical_plan::ExecutionPlan;
+use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::StreamExt;
 
-use super::pass_through::{Pass, PassThroughExec, Start};
+use super::pass_through::{Pass, Start};
 use super::{Flow, Operator};
 use crate::travel::Abroad;
 use crate::{Error, Place, Result};
@@ -38,7 +36,6 @@ impl fmt::Display for Required {
     }
 }
 
-#[async_trait]
 impl Operator for Required {
     fn name(&self) -> &'static str {
         "Required"
@@ -53,12 +50,8 @@ impl Operator for Required {
         Ok(Arc::new(DFSchema::new_with_metadata(fields.collect(), input.metadata().clone())?))
     }
 
-    async fn plan(
-        &self,
-        input: Arc<dyn ExecutionPlan>,
-        _: &SessionState,
-    ) -> Result<Arc<dyn ExecutionPlan>> {
-        Ok(PassThroughExec::over(input, Arc::new(self.clone()))?)
+    fn pass(&self) -> Option<Arc<dyn Pass>> {
+        Some(Arc::new(self.clone()))
     }
 }
 

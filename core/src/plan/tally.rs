@@ -4,13 +4,11 @@ use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use async_trait::async_trait;
-use datafusion::execution::{SendableRecordBatchStream, SessionState};
-use datafusion::physical_plan::ExecutionPlan;
+use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::TryStreamExt;
 
-use super::pass_through::{Pass, PassThroughExec, Start};
+use super::pass_through::{Pass, Start};
 use super::{Flow, Operator};
 use crate::travel::{Abroad, Observer};
 use crate::{Counters, Result};
@@ -32,7 +30,6 @@ impl fmt::Display for Tally {
     }
 }
 
-#[async_trait]
 impl Operator for Tally {
     fn name(&self) -> &'static str {
         "Tally"
@@ -42,13 +39,9 @@ impl Operator for Tally {
         Flow::Transparent
     }
 
-    async fn plan(
-        &self,
-        input: Arc<dyn ExecutionPlan>,
-        _: &SessionState,
-    ) -> Result<Arc<dyn ExecutionPlan>> {
+    fn pass(&self) -> Option<Arc<dyn Pass>> {
         let run = Run { tally: self.clone(), started: AtomicBool::new(false) };
-        Ok(PassThroughExec::over(input, Arc::new(run))?)
+        Some(Arc::new(run))
     }
 }
 

@@ -14,13 +14,13 @@ use crate::Result;
 #[non_exhaustive]
 #[must_use]
 pub struct Watermark {
-    /// The event-time column.
+    #[doc(hidden)]
     pub column: String,
-    /// How far the watermark stays behind the greatest event time.
+    #[doc(hidden)]
     pub delay: Duration,
-    /// See [`Watermark::max_ahead()`].
+    #[doc(hidden)]
     pub max_ahead: Option<Duration>,
-    /// See [`Watermark::idle_after()`].
+    #[doc(hidden)]
     pub idle_after: Option<Duration>,
 }
 

@@ -2,24 +2,6 @@
 //!
 //! A struct's fields are its columns; any other type is one column, `value`. The schema comes from
 //! the type, never from the values, and no conversion changes a value.
-//!
-//! ```
-//! use purvey_core::{record, schema};
-//!
-//! #[derive(serde::Serialize, serde::Deserialize, Debug, PartialEq)]
-//! struct User {
-//!     id: i64,
-//!     email: Option<String>,
-//! }
-//!
-//! let columns = record::schema_of::<User>()?.expect("only `Row` has no schema");
-//! assert_eq!(schema::display(&columns), "id bigint not null, email string");
-//!
-//! let users = [User { id: 1, email: None }];
-//! let batch = record::to_batch(&users, &columns)?;
-//! assert_eq!(record::from_batch::<User>(&batch)?, users);
-//! # Ok::<(), purvey_core::Error>(())
-//! ```
 
 mod cell;
 mod iso;
@@ -39,7 +21,7 @@ pub use read::from_batch;
 pub use row::Row;
 pub use write::to_batch;
 
-use crate::Result;
+use crate::{Error, Result};
 use layout::Layout;
 
 /// A type whose values can be rows. Deriving `Serialize` and `Deserialize` is all it takes.
@@ -52,10 +34,19 @@ pub trait Record: Serialize + DeserializeOwned + Send + 'static {}
 #[diagnostic::do_not_recommend]
 impl<T: Serialize + DeserializeOwned + Send + 'static> Record for T {}
 
-/// The columns of `T`, or `None` for [`Row`], which takes any.
+/// The columns of `T`.
 ///
-/// A type that cannot be a record gives an error that names the field and the remedy.
-pub fn schema_of<T: Record>() -> Result<Option<SchemaRef>> {
+/// A type that cannot be a record gives an error that names the field and the remedy. So does
+/// [`Row`], which has no columns of its own.
+pub fn schema_of<T: Record>() -> Result<SchemaRef> {
+    let message = "a `Row` takes any columns, so it has no schema; use a type that derives \
+                   `Serialize` and `Deserialize`, or write a schema string";
+    own_schema_of::<T>()?.ok_or_else(|| Error::schema(message))
+}
+
+/// [`schema_of`], or `None` for [`Row`].
+#[doc(hidden)]
+pub fn own_schema_of<T: Record>() -> Result<Option<SchemaRef>> {
     (!row::is_row::<T>()).then(|| Ok(Layout::of::<T>()?.plain.clone())).transpose()
 }
 

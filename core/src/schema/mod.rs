@@ -1,17 +1,7 @@
 //! Schemas: written as text, and bound to columns without changing a value.
-//!
-//! ```
-//! use purvey_core::schema;
-//!
-//! let orders = schema::parse("id long not null, total decimal(10,2), tags array<string>")?;
-//! assert_eq!(
-//!     schema::display(&orders),
-//!     "id bigint not null, total decimal(10,2), tags array<string>",
-//! );
-//! # Ok::<(), purvey_core::Error>(())
-//! ```
 
 mod bind;
+mod columns;
 mod convert;
 mod display;
 mod function;
@@ -25,24 +15,30 @@ use datafusion::arrow::datatypes::{DataType, TimeUnit};
 
 #[doc(hidden)]
 pub use bind::bind;
-pub use convert::convert;
+pub use columns::Columns;
 #[doc(hidden)]
-pub use convert::is_lossless;
-pub use display::{display, display_type};
+pub use convert::{convert, is_lossless};
+pub use display::display;
+#[doc(hidden)]
+pub use display::display_type;
 #[doc(hidden)]
 pub use function::Convert;
 #[doc(hidden)]
 pub use hints::{aliases_of, without_defaults, without_hints};
-pub use parse::{parse, parse_type};
+pub use parse::parse;
+#[doc(hidden)]
+pub use parse::parse_type;
 #[doc(hidden)]
 pub use sql_types::SqlTypes;
 
 /// The type of an instant: microseconds in UTC.
+#[doc(hidden)]
 pub fn instant() -> DataType {
     DataType::Timestamp(TimeUnit::Microsecond, Some(UTC.into()))
 }
 
 /// The type of a decimal whose digits are not stated: 20 before the point and 18 after it.
+#[doc(hidden)]
 pub fn decimal() -> DataType {
     DataType::Decimal128(38, 18)
 }

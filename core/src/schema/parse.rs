@@ -243,7 +243,7 @@ impl<'a> Parser<'a> {
         self.depth += 1;
         if self.depth > MAX_DEPTH {
             let message = format!("a type may be nested {MAX_DEPTH} levels deep, and no deeper");
-            return Err(Error::TooLarge { message });
+            return Err(Error::too_large(message));
         }
         Ok(())
     }

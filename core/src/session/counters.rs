@@ -19,8 +19,13 @@ impl Counters {
     pub const BAD_ROWS: &str = "bad_rows";
     /// Rows of a stream that came after their time had closed.
     pub const LATE_ROWS: &str = "late_rows";
+    /// Kafka records with no value, which are skipped when values are decoded.
+    pub const TOMBSTONES: &str = "tombstones";
+    /// Kafka offsets that were gone, and were passed over under `skip_lost`.
+    pub const LOST_OFFSETS: &str = "lost_offsets";
 
     /// Counters that all stand at zero.
+    #[doc(hidden)]
     pub fn new() -> Self {
         Self::default()
     }

@@ -108,6 +108,7 @@ impl Session {
     }
 
     /// The same session, counting into `counters`.
+    #[doc(hidden)]
     #[must_use]
     pub fn with_counters(&self, counters: Counters) -> Self {
         Self { counters, ..self.clone() }

@@ -3,6 +3,7 @@
 //! Internal to purvey's crates.
 
 use std::any::Any;
+use std::sync::Arc;
 
 use async_trait::async_trait;
 use datafusion::arrow::datatypes::SchemaRef;
@@ -43,11 +44,14 @@ pub trait AnyReader: Send {
     async fn wait(&mut self);
 }
 
-/// A wrapper, so that the erased methods never compete with the typed ones of the same names.
-pub(super) struct Erased<T>(pub(super) T);
+/// A source with its schema. As a wrapper, it keeps the erased methods from competing with the
+/// typed ones of the same names.
+pub(super) struct ErasedSource<S>(pub(super) S, pub(super) SchemaRef);
+
+struct ErasedReader<R>(R);
 
 #[async_trait]
-impl<S: StreamSource> AnySource for Erased<S> {
+impl<S: StreamSource> AnySource for ErasedSource<S> {
     fn name(&self) -> String {
         self.0.name()
     }
@@ -57,7 +61,7 @@ impl<S: StreamSource> AnySource for Erased<S> {
     }
 
     fn schema(&self) -> SchemaRef {
-        self.0.schema()
+        Arc::clone(&self.1)
     }
 
     fn is_finite(&self) -> bool {
@@ -83,12 +87,12 @@ impl<S: StreamSource> AnySource for Erased<S> {
 
     async fn open(&self, context: ReadContext, at: Option<&Json>) -> Result<Box<dyn AnyReader>> {
         let position = at.map(decode).transpose()?;
-        Ok(Box::new(Erased(self.0.open(context, position).await?)))
+        Ok(Box::new(ErasedReader(self.0.open(context, position).await?)))
     }
 }
 
 #[async_trait]
-impl<R: StreamReader> AnyReader for Erased<R> {
+impl<R: StreamReader> AnyReader for ErasedReader<R> {
     async fn look(&mut self) -> Result<()> {
         self.0.look().await
     }

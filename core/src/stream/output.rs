@@ -12,6 +12,7 @@ use crate::Error;
 /// Which rows each epoch hands to the consumer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum OutputMode {
     /// Rows that are final. Each comes out once.
     #[default]

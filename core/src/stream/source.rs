@@ -14,11 +14,11 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 
 use super::OutputMode;
-use crate::{Result, Session};
+use crate::{Record, Result, Session, record};
 
 /// The settings of a source of rows that keep arriving. It touches nothing until it is opened.
 ///
-/// [`StreamTable::dataset`](super::StreamTable::dataset) makes a dataset of it.
+/// [`supplier`](super::supplier) makes a supplier of it. Implement it with `#[async_trait]`.
 #[async_trait]
 pub trait StreamSource: Send + Sync + 'static {
     /// What reads this source during one run.
@@ -35,8 +35,8 @@ pub trait StreamSource: Send + Sync + 'static {
         self.name()
     }
 
-    /// The columns of the rows.
-    fn schema(&self) -> SchemaRef;
+    /// The columns of the rows, such as [`record::schema_of`] gives. It is asked once.
+    fn schema(&self) -> Result<SchemaRef>;
 
     /// Starts to read at `position`, or at the source's own start if this is a new stream.
     ///
@@ -48,30 +48,33 @@ pub trait StreamSource: Send + Sync + 'static {
         position: Option<<Self::Reader as StreamReader>::Position>,
     ) -> Result<Self::Reader>;
 
-    /// Whether the source is sure to end by itself, which [`ReadStatus::ended`] then tells.
+    /// Whether the source is sure to end by itself, which [`ReadStatus::ended()`] then tells.
     fn is_finite(&self) -> bool {
         false
     }
 
-    /// The columns for which the source has a watermark of its own, in [`ReadStatus::watermarks`].
+    /// The columns for which the source has a watermark of its own, in [`ReadStatus::watermark`].
     fn event_times(&self) -> Vec<String> {
         Vec::new()
     }
 
     /// What the rows mean, if they are the output of another stream. Unless this is
     /// [`OutputMode::Append`], each range must be exactly one epoch of that stream.
+    #[doc(hidden)]
     fn output_mode(&self) -> OutputMode {
         OutputMode::Append
     }
 
     /// In [`OutputMode::Update`], the columns that are the same in all rows for one group. Only
     /// these can be filtered on.
+    #[doc(hidden)]
     fn keys(&self) -> Vec<String> {
         Vec::new()
     }
 
     /// Whether `other` gives the same rows, so that a plan which holds both reads only one.
     /// One dataset that is used twice is read once in any case.
+    #[doc(hidden)]
     fn is_same(&self, _other: &Self) -> bool {
         false
     }
@@ -146,6 +149,7 @@ pub struct ReadContext {
 
 impl ReadContext {
     /// A context with no checkpoint.
+    #[doc(hidden)]
     pub fn new(session: Session, columns: Vec<usize>, stream_id: impl Into<String>) -> Self {
         Self { session, columns, stream_id: stream_id.into(), folder: None }
     }
@@ -163,23 +167,54 @@ impl fmt::Debug for ReadContext {
 /// What a reader knows about the data beyond its position.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
+#[must_use]
 pub struct ReadStatus {
-    /// How much waits to be read, in the source's own unit: records, or bytes of files.
+    #[doc(hidden)]
     pub backlog: u64,
-    /// The partitions that have a backlog. The watermark does not run ahead of any of them.
+    #[doc(hidden)]
     pub behind: Vec<String>,
-    /// For the source's own event-time columns, a time that no later row is before.
+    #[doc(hidden)]
     pub watermarks: BTreeMap<String, i64>,
-    /// Whether no row will ever follow.
+    #[doc(hidden)]
     pub ended: bool,
+}
+
+impl ReadStatus {
+    /// Nothing waits, and more may come.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// How much waits to be read, in the source's own unit: records, or bytes of files.
+    pub fn backlog(self, backlog: u64) -> Self {
+        Self { backlog, ..self }
+    }
+
+    /// The partitions that have a backlog. The watermark does not run ahead of any of them.
+    pub fn behind(self, partitions: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { behind: partitions.into_iter().map(Into::into).collect(), ..self }
+    }
+
+    /// For one of the source's [event times](StreamSource::event_times), a time that no later row
+    /// is before, in microseconds since the Unix epoch.
+    pub fn watermark(mut self, column: impl Into<String>, time: i64) -> Self {
+        self.watermarks.insert(column.into(), time);
+        self
+    }
+
+    /// Whether no row will ever follow.
+    pub fn ended(self, ended: bool) -> Self {
+        Self { ended, ..self }
+    }
 }
 
 /// A piece of a range that can be read beside the others.
 #[non_exhaustive]
 pub struct Part {
-    /// The partition that the rows belong to. It is empty if the source has only one.
+    /// Empty if the source has only one.
+    #[doc(hidden)]
     pub partition: String,
-    /// The rows. The work should be done as they are pulled.
+    #[doc(hidden)]
     pub batches: BoxStream<'static, Result<RecordBatch>>,
 }
 
@@ -189,12 +224,17 @@ impl Part {
         Self { partition: String::new(), batches: batches.boxed() }
     }
 
-    /// A part whose rows are at hand.
+    /// A part of batches that are at hand.
     pub fn of(batches: impl IntoIterator<Item = RecordBatch>) -> Self {
         Self::new(futures::stream::iter(batches.into_iter().map(Ok).collect::<Vec<_>>()))
     }
 
-    /// Names the partition, as [`ReadStatus::behind`] does.
+    /// A part of these records, whose type has the source's columns.
+    pub fn records<T: Record>(records: &[T]) -> Result<Self> {
+        Ok(Self::of([record::to_batch(records, &record::schema_of::<T>()?)?]))
+    }
+
+    /// Names the partition, as [`ReadStatus::behind()`] does.
     #[must_use]
     pub fn in_partition(mut self, partition: impl Into<String>) -> Self {
         self.partition = partition.into();

@@ -14,8 +14,17 @@ use datafusion::physical_plan::ExecutionPlan;
 use indexmap::IndexSet;
 
 use super::StreamSource;
-use super::erased::{AnySource, Erased};
-use crate::{Dataset, Error, Result, Session};
+use super::erased::{AnySource, ErasedSource};
+use crate::{BoxSupplier, Dataset, Error, Result, Session, SupplierExt};
+
+/// The supplier of a source's rows. A plan that uses it more than once reads it once.
+pub fn supplier(source: impl StreamSource) -> BoxSupplier {
+    let table = StreamTable::new(source);
+    let get = move |session: Session| {
+        std::future::ready(table.clone().and_then(|table| table.dataset(&session, "stream")))
+    };
+    get.boxed()
+}
 
 /// A [`StreamSource`] as a table. A plan that scans one is a stream.
 #[derive(Clone)]
@@ -25,8 +34,9 @@ pub struct StreamTable {
 
 impl StreamTable {
     /// Wraps `source`. Clones of the table are one stream, which a plan reads once.
-    pub fn new(source: impl StreamSource) -> Self {
-        Self { source: Arc::new(Erased(source)) }
+    pub fn new(source: impl StreamSource) -> Result<Self> {
+        let schema = source.schema()?;
+        Ok(Self { source: Arc::new(ErasedSource(source, schema)) })
     }
 
     /// The source's rows, as a dataset whose table is called `name`.
@@ -42,7 +52,6 @@ impl StreamTable {
     }
 
     /// A line for each source that `plan` reads.
-    #[doc(hidden)]
     pub fn describe_all(plan: &LogicalPlan) -> String {
         let mut lines = IndexSet::new();
         let _ = plan.apply_with_subqueries(|plan| {
@@ -54,7 +63,7 @@ impl StreamTable {
         lines.into_iter().collect()
     }
 
-    #[doc(hidden)]
+    /// The source, without its types.
     pub fn source(&self) -> &Arc<dyn AnySource> {
         &self.source
     }

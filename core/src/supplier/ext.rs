@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use datafusion::arrow::array::RecordBatch;
-use datafusion::arrow::datatypes::{Schema, SchemaRef};
 
 use super::shared::{Cached, Shared};
 use super::{BoxSupplier, Supplier, Supplier1, Supplier2};
@@ -11,7 +10,8 @@ use crate::code::Code;
 use crate::dataset::list;
 use crate::plan::Named;
 use crate::{
-    BoxError, Dataset, Expression, JoinKind, Record, Result, Session, SortKey, Transformation,
+    BoxError, Columns, Dataset, Expression, JoinKind, Record, Result, Session, SortKey,
+    Transformation,
 };
 
 /// The steps of a [`Dataset`], on every [`Supplier`]. Each is applied at `get`, and fails there.
@@ -65,13 +65,15 @@ pub trait SupplierExt: Supplier + Sized + 'static {
     }
 
     /// See [`Dataset::with_schema`].
-    fn with_schema(self, schema: Schema) -> BoxSupplier {
-        step(self, move |dataset| dataset.with_schema(&schema))
+    fn with_schema(self, schema: impl Into<Columns>) -> BoxSupplier {
+        let schema = schema.into();
+        step(self, move |dataset| dataset.with_schema(schema.clone()))
     }
 
     /// See [`Dataset::check_schema`].
-    fn check_schema(self, expected: Schema) -> BoxSupplier<Self::Record> {
-        step(self, move |dataset| dataset.check_schema(&expected))
+    fn check_schema(self, expected: impl Into<Columns>) -> BoxSupplier<Self::Record> {
+        let expected = expected.into();
+        step(self, move |dataset| dataset.check_schema(expected.clone()))
     }
 
     /// See [`Dataset::filter`].
@@ -264,11 +266,11 @@ pub trait SupplierExt: Supplier + Sized + 'static {
     }
 
     /// See [`Dataset::map_batches`].
-    fn map_batches<F>(self, schema: SchemaRef, function: F) -> BoxSupplier
+    fn map_batches<F>(self, schema: impl Into<Columns>, function: F) -> BoxSupplier
     where
         F: Fn(RecordBatch) -> Result<RecordBatch> + Send + Sync + 'static,
     {
-        self.transform(Code::map_batches(schema, function))
+        self.transform(Code::map_batches(schema.into(), function))
     }
 }
 

@@ -78,7 +78,7 @@ impl Session {
                 "the suppliers expand to more than {MAX_PLAN_NODES} steps, because a parent is got \
                  again for each use; call `cache` on the parents that are used more than once"
             );
-            return Err(Error::TooLarge { message });
+            return Err(Error::too_large(message));
         }
         Ok(InsideGet { session, run })
     }

@@ -35,7 +35,7 @@ pub fn with_parser<T>(
              pass long lists of values as an input table",
             text.len()
         );
-        return Err(Error::TooLarge { message });
+        return Err(Error::too_large(message));
     }
     let parser = Parser::new(&GenericDialect {}).with_recursion_limit(MAX_SQL_NESTING);
     let room = stack::STEP_ROOM + text.len() * STACK_PER_BYTE;
@@ -45,11 +45,9 @@ pub fn with_parser<T>(
 /// What the parser's error means.
 pub fn error(error: ParserError) -> Error {
     match error {
-        ParserError::RecursionLimitExceeded => Error::TooLarge {
-            message: format!(
-                "the SQL nests more than {MAX_SQL_NESTING} deep; split it into several steps"
-            ),
-        },
+        ParserError::RecursionLimitExceeded => Error::too_large(format!(
+            "the SQL nests more than {MAX_SQL_NESTING} deep; split it into several steps"
+        )),
         ParserError::TokenizerError(why) | ParserError::ParserError(why) => {
             Error::plan(format!("cannot read the SQL: {why}"))
         }

@@ -66,7 +66,7 @@ impl Header {
             let (place, count) = (Place::source(file), cells.len());
             let message =
                 format!("{place}: has {count} columns, and at most {MOST_COLUMNS} are read");
-            return Err(Error::TooLarge { message });
+            return Err(Error::too_large(message));
         }
         let mut reader = Cells::new(scanner, options);
         let written = cells.iter().map(|&cell| reader.name(text, cell)).collect_vec();

@@ -37,7 +37,7 @@ pub(crate) fn sample(
     });
     if records.have_too_many_keys(sampler) {
         let message = format!("{}: has over {MOST_COLUMNS} keys; declare a `schema`", sampler.name);
-        return Err(Error::TooLarge { message });
+        return Err(Error::too_large(message));
     }
     let Records { mut objects, others, has_any, has_good, first_flaw } = records;
     if !has_any && !is_whole {

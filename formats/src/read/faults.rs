@@ -152,8 +152,8 @@ fn valid_size(text: &[u8], may_be_garbled: bool) -> usize {
 pub(super) fn refusal(flaw: Flaw, source: &str, line: Option<u64>) -> Error {
     let could_be_skipped = !flaw.is_unforeseen;
     match flaw.into_error(source, line) {
-        Error::Data { place, message } if could_be_skipped => {
-            Error::Data { place, message: message + " (`bad_rows` can skip such rows)" }
+        Error::Data { place, message, .. } if could_be_skipped => {
+            Error::data(*place, message + " (`bad_rows` can skip such rows)")
         }
         error => error,
     }
@@ -173,5 +173,5 @@ pub(super) fn too_large(place: &Place, options: &ReadOptions) -> Error {
     let message = format!(
         "{place}: a record is longer than {limit} bytes; if it is meant to be, raise `max_record_bytes`"
     );
-    Error::TooLarge { message }
+    Error::too_large(message)
 }

@@ -95,8 +95,8 @@ pub fn encode_messages(format: Format, batch: &RecordBatch) -> Result<BinaryArra
         message.clear();
         write_row(row, &mut message);
         if i32::try_from(messages.values_slice().len() + message.len()).is_err() {
-            let message = "one batch makes over 2 GiB of messages; lower `batch_size`".to_owned();
-            return Err(Error::TooLarge { message });
+            let message = "one batch makes over 2 GiB of messages; lower `batch_size`";
+            return Err(Error::too_large(message));
         }
         messages.append_value(&message);
     }

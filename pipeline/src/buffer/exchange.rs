@@ -98,7 +98,7 @@ impl Channel {
         let name = self.stage.clone();
         let tap = Tap { channel: self, schema: Arc::clone(&schema), reader };
         match stream {
-            Some(header) => StreamTable::new(Epochs { tap, header }).dataset(session, &name),
+            Some(header) => StreamTable::new(Epochs { tap, header })?.dataset(session, &name),
             None => table(tap, session, &name),
         }
     }
@@ -163,6 +163,6 @@ impl Consumer<Row> for EpochWriter {
             Some(_) => "it holds another stream, as the stage or its checkpoint has changed",
         };
         let message = format!("{problem}; start the pipeline again with a new run id");
-        Err(Error::Conflict { path: self.0.name.clone(), message })
+        Err(Error::conflict(self.0.name.clone(), message))
     }
 }

@@ -5,6 +5,7 @@
 //! that the line lists.
 
 use std::fmt;
+use std::path::Path;
 use std::sync::Arc;
 
 use async_trait::async_trait;
@@ -32,8 +33,8 @@ pub struct FolderBuffer {
 
 impl FolderBuffer {
     /// A buffer in the folder at `path`, a local path or a URL, that no other pipeline uses.
-    pub fn new(path: impl AsRef<str>) -> Self {
-        Self { path: path.as_ref().trim_end_matches('/').to_owned() }
+    pub fn new(path: impl AsRef<Path>) -> Self {
+        Self { path: path.as_ref().to_string_lossy().trim_end_matches('/').to_owned() }
     }
 }
 

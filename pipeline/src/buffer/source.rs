@@ -62,8 +62,8 @@ impl StreamSource for Epochs {
         format!("the buffer of {}", self.tap.channel.stage)
     }
 
-    fn schema(&self) -> SchemaRef {
-        Arc::clone(&self.tap.schema)
+    fn schema(&self) -> Result<SchemaRef> {
+        Ok(Arc::clone(&self.tap.schema))
     }
 
     async fn open(&self, _: ReadContext, position: Option<Entry>) -> Result<EpochReader> {

@@ -77,10 +77,16 @@ impl Driver {
         self
     }
 
-    /// How often a streaming driver tries a failed run again before it stops: first after `delay`,
-    /// which doubles up to a minute. The default is not at all.
-    pub fn retries(mut self, retries: u32, delay: Duration) -> Self {
-        (self.policy.retries, self.policy.retry_delay) = (retries, Some(delay));
+    /// How often a streaming driver tries a failed run again before it stops. The default is not
+    /// at all.
+    pub fn retries(mut self, retries: u32) -> Self {
+        self.policy.retries = retries;
+        self
+    }
+
+    /// The pause before the first retry. The default is a second. It doubles, up to a minute.
+    pub fn retry_delay(mut self, delay: Duration) -> Self {
+        self.policy.retry_delay = Some(delay);
         self
     }
 

@@ -71,7 +71,7 @@ impl Port {
     pub(crate) fn of<T: Record>() -> Self {
         Self {
             kind: Kind::of::<Dataset<T>>(),
-            columns: || record::schema_of::<T>().ok().flatten(),
+            columns: || record::own_schema_of::<T>().ok().flatten(),
             bind: |rows| rows.typed::<T>().map(Dataset::untyped),
             wrap: |rows| Arc::new(rows.assume::<T>()),
             unwrap: |value| value.downcast_ref::<Dataset<T>>().cloned().map(Dataset::untyped),

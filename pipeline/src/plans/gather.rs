@@ -162,7 +162,7 @@ impl Gathered {
         self.includes += 1;
         if self.includes > MOST_INCLUDES {
             let message = format!("a plan cannot include more than {MOST_INCLUDES} files in all");
-            return Err(Error::TooLarge { message });
+            return Err(Error::too_large(message));
         }
         let Some(first) = self.open.iter().position(|(open, _)| open == identity) else {
             return Ok(());

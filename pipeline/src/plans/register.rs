@@ -1,5 +1,7 @@
 //! A program's own types and functions in a plan.
 
+use std::sync::Arc;
+
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 use purvey_core::{Consumer, Dataset, Record, Result, Supplier, SupplierExt, Transformation};
 use serde::de::DeserializeOwned;
@@ -57,14 +59,14 @@ impl Plan {
     }
 
     /// Lets every query of the plan call `function`.
-    pub fn function(mut self, function: ScalarUDF) -> Self {
-        self.types.functions.push(function);
+    pub fn function(mut self, function: impl Into<Arc<ScalarUDF>>) -> Self {
+        self.types.functions.push(function.into());
         self
     }
 
     /// Lets every query of the plan call the aggregate `function`.
-    pub fn aggregate_function(mut self, function: AggregateUDF) -> Self {
-        self.types.aggregates.push(function);
+    pub fn aggregate_function(mut self, function: impl Into<Arc<AggregateUDF>>) -> Self {
+        self.types.aggregates.push(function.into());
         self
     }
 }

@@ -35,7 +35,7 @@ impl Storage for MemoryStorage {
     async fn read(&self, session: &Session) -> Result<Dataset> {
         match self.saved.lock().clone().or_else(|| Some((self.columns.clone()?, Vec::new()))) {
             Some((schema, batches)) => Dataset::from_batches(session, schema, batches),
-            None => Err(Error::NotFound { path: PLACE.into(), message: "nothing is saved".into() }),
+            None => Err(Error::not_found(PLACE, "nothing is saved")),
         }
     }
 
@@ -56,8 +56,8 @@ impl Storage for MemoryStorage {
                 (rows, all) = (none.union(rows)?.with_schema(&schema)?, batches);
             }
             (Some(_), _) => {
-                let message = "there are records already; save with `append` or `overwrite`".into();
-                return Err(Error::AlreadyExists { path: PLACE.into(), message });
+                let message = "there are records already; save with `append` or `overwrite`";
+                return Err(Error::already_exists(PLACE, message));
             }
         }
         let schema = all.first().map_or(rows.schema(), RecordBatch::schema);

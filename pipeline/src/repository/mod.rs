@@ -6,6 +6,7 @@ mod memory;
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::path::Path;
 use std::sync::Arc;
 
 use async_trait::async_trait;
@@ -83,12 +84,12 @@ impl<T: Record> Repository<T> {
     }
 
     pub(crate) fn in_memory(name: impl Into<String>, mode: SaveMode) -> Self {
-        Self::new(name, MemoryStorage::new(record::schema_of::<T>().ok().flatten(), mode))
+        Self::new(name, MemoryStorage::new(record::own_schema_of::<T>().ok().flatten(), mode))
     }
 
     /// A repository in the file or folder at `path`, in the format that its name says.
-    pub fn files(name: impl Into<String>, path: impl Into<String>) -> Self {
-        let path = path.into();
+    pub fn files(name: impl Into<String>, path: impl AsRef<Path>) -> Self {
+        let path = path.as_ref().to_string_lossy().into_owned();
         Self::new(name, FileStorage::<T>::new(&path, Files::new(&path), Ok(WriteFiles::new(&path))))
     }
 

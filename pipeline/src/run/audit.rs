@@ -86,9 +86,9 @@ pub struct Audit {
     /// The rows that it consumed. A stage that is fused into the plans of others has no count.
     pub rows: Option<u64>,
     /// What it has committed, if it is a stream.
-    pub stream: Option<Summary>,
+    pub summary: Option<Summary>,
     /// The last epoch of that stream.
-    pub epoch: Option<Progress>,
+    pub progress: Option<Progress>,
     /// Its own counters. See [`total`](Self::total).
     pub counters: BTreeMap<String, u64>,
     /// The first thousand messages that were posted in it.

@@ -103,7 +103,7 @@ impl Run {
         let Some(exchange) = self.exchange.as_ref().filter(|it| it.buffer.is_durable()) else {
             return Ok(());
         };
-        let goes_on = self.stages[at].ledger.audit().stream.is_some_and(|stream| !stream.ended);
+        let goes_on = self.stages[at].ledger.audit().summary.is_some_and(|stream| !stream.ended);
         if ending == Ending::Stopped || goes_on {
             return Ok(());
         }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use purvey_core::{Error, Result, Session};
+use purvey_core::{Closed, Error, Result, Session};
 use tokio_util::sync::CancellationToken;
 
 use super::Ledger;
@@ -23,7 +23,7 @@ pub(crate) struct Context {
 ///
 /// A supplier is given that session, and a transformation or a consumer finds it with
 /// `dataset.get_session()`.
-pub trait StageSession {
+pub trait StageSession: Closed {
     /// Where the stage posts messages. Outside a stage, they go nowhere.
     fn journal(&self) -> Journal;
 

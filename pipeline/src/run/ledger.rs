@@ -34,7 +34,7 @@ impl State {
         let Some(query) = &self.query else { return };
         let summary = query.summary();
         self.audit.rows = Some(summary.rows_out);
-        (self.audit.stream, self.audit.epoch) = (Some(summary), query.progress());
+        (self.audit.summary, self.audit.progress) = (Some(summary), query.progress());
     }
 }
 
@@ -47,8 +47,8 @@ impl Ledger {
             started: None,
             elapsed: Duration::ZERO,
             rows: None,
-            stream: None,
-            epoch: None,
+            summary: None,
+            progress: None,
             counters: BTreeMap::new(),
             messages: Vec::new(),
             error: None,

@@ -37,7 +37,7 @@ impl Listener for Log {
     }
 }
 
-/// Can refuse a stage or a parameter. It is asked before anything runs, and all that it refuses is
+/// Can refuse a stage or a property. It is asked before anything runs, and all that it refuses is
 /// reported together.
 pub trait Guard: Send + Sync {
     /// Judges the stage `id`, whose properties are those of `session`.
@@ -45,8 +45,8 @@ pub trait Guard: Send + Sync {
         Ok(())
     }
 
-    /// Judges a property of the pipeline or of one of its stages.
-    fn parameter(&self, _key: &str, _value: &str) -> Result<()> {
+    /// Judges a property of the pipeline or of one of its stages. A driver's parameters are among them.
+    fn property(&self, _key: &str, _value: &str) -> Result<()> {
         Ok(())
     }
 }

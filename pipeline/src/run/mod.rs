@@ -154,7 +154,7 @@ impl Run {
         let mut faults = Vec::new();
         for guard in &self.graph.guards {
             let refused = |(key, value): &(String, String)| {
-                guard.parameter(key, value).err().map(|why| Error::setting(key, why.to_string()))
+                guard.property(key, value).err().map(|why| Error::setting(key, why.to_string()))
             };
             faults.extend(self.graph.properties.iter().filter_map(refused).map(Fault::new));
             for at in self.stages_of(&self.tasks) {

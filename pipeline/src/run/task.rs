@@ -171,7 +171,7 @@ impl Run {
             upstream.find(|&at| nodes[at].id == name && !nodes[at].is_task())
         };
         let (stage, error) = match error {
-            Error::Step { name, error } if let Some(inner) = named(&name) => (inner, *error),
+            Error::Step { name, error, .. } if let Some(inner) = named(&name) => (inner, *error),
             error => (stage, error),
         };
         let (ledger, shown) =

@@ -3,13 +3,11 @@
 use std::fmt;
 use std::sync::Arc;
 
-use async_trait::async_trait;
-use datafusion::execution::{SendableRecordBatchStream, SessionState};
-use datafusion::physical_plan::ExecutionPlan;
+use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::future::BoxFuture;
 use futures::{FutureExt, TryStreamExt, stream};
-use purvey_core::plan::{Flow, Operator, Pass, PassThroughExec, Start};
+use purvey_core::plan::{Flow, Operator, Pass, Start};
 use purvey_core::travel::{Abroad, Observer};
 use purvey_core::{Error, Result};
 use tokio_util::sync::CancellationToken;
@@ -52,7 +50,6 @@ impl fmt::Display for Watch {
     }
 }
 
-#[async_trait]
 impl Operator for Watch {
     fn name(&self) -> &'static str {
         "Watch"
@@ -62,12 +59,8 @@ impl Operator for Watch {
         Flow::Transparent
     }
 
-    async fn plan(
-        &self,
-        input: Arc<dyn ExecutionPlan>,
-        _: &SessionState,
-    ) -> Result<Arc<dyn ExecutionPlan>> {
-        Ok(PassThroughExec::over(input, Arc::new(self.clone()))?)
+    fn pass(&self) -> Option<Arc<dyn Pass>> {
+        Some(Arc::new(self.clone()))
     }
 }
 

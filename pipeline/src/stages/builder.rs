@@ -1,6 +1,7 @@
 //! Drawing a pipeline.
 
 use std::marker::PhantomData;
+use std::path::Path;
 use std::sync::Arc;
 
 use purvey_core::Record;
@@ -139,8 +140,9 @@ impl<Last> PipelineBuilder<Last> {
     }
 
     /// Keeps a checkpoint for each stream in `folder`, which is a local path or a URL.
-    pub fn checkpoints(mut self, folder: impl AsRef<str>) -> Self {
-        self.draft.graph.checkpoints = Some(folder.as_ref().trim_end_matches('/').to_owned());
+    pub fn checkpoints(mut self, folder: impl AsRef<Path>) -> Self {
+        let folder = folder.as_ref().to_string_lossy();
+        self.draft.graph.checkpoints = Some(folder.trim_end_matches('/').to_owned());
         self
     }
 

@@ -126,7 +126,7 @@ pub trait IntoStage<In, Marker> {
     /// What the stage gives.
     type Gives;
 
-    /// The stage.
+    #[doc(hidden)]
     fn into_stage(self) -> Stage<In, Self::Gives>;
 }
 

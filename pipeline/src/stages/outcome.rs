@@ -12,8 +12,7 @@ use crate::run::Products;
 /// A run that did not fail: its audit, and what its factories and consumers gave.
 #[derive(Clone)]
 pub struct Outcome {
-    /// Its times, rows, counters and messages.
-    pub audit: Audit,
+    audit: Audit,
     graph: Arc<Graph>,
     products: Products,
 }
@@ -21,6 +20,11 @@ pub struct Outcome {
 impl Outcome {
     pub(super) fn new(audit: Audit, graph: Arc<Graph>, products: Products) -> Self {
         Self { audit, graph, products }
+    }
+
+    /// Its times, rows, counters and messages.
+    pub fn audit(&self) -> &Audit {
+        &self.audit
     }
 
     /// What the one stage that made a `T` made.

@@ -210,12 +210,15 @@ impl<In, Out> Stage<In, Out> {
         })
     }
 
-    /// Tries again after a failure: first after `delay`, which doubles up to a minute. Where
-    /// stages are fused, the retries of the output stage apply to all of them.
-    pub fn retries(self, retries: u32, delay: Duration) -> Self {
-        self.change(|spec| {
-            (spec.node.policy.retries, spec.node.policy.retry_delay) = (retries, Some(delay));
-        })
+    /// Tries a failed stage up to this many more times. Where stages are fused, the retries of the
+    /// output stage apply to all of them.
+    pub fn retries(self, retries: u32) -> Self {
+        self.change(|spec| spec.node.policy.retries = retries)
+    }
+
+    /// The pause before the first retry. The default is a second. It doubles, up to a minute.
+    pub fn retry_delay(self, delay: Duration) -> Self {
+        self.change(|spec| spec.node.policy.retry_delay = Some(delay))
     }
 
     /// Skips the stage, and all that depend on it, unless `condition` is true. It is asked once in

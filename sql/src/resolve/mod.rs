@@ -62,5 +62,5 @@ impl Resolver<'_> {
 fn too_many(parts: &str) -> Error {
     let message =
         format!("the query has more than {MAX_PARTS} {parts}; split it into several steps");
-    Error::TooLarge { message }
+    Error::too_large(message)
 }

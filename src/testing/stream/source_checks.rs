@@ -11,9 +11,10 @@ use purvey_storage::Location;
 
 use super::folder::Folder;
 use super::records;
-use crate::stream::{ReadContext, StreamTable};
+use crate::stream::ReadContext;
 use crate::testing::Compare;
 use crate::{Dataset, Error, Result, Row};
+use purvey_core::stream::StreamTable;
 
 /// Checks that the one source of `stream` keeps the contract of
 /// [`StreamReader`](crate::stream::StreamReader), and gives the rows that it holds.

@@ -11,8 +11,9 @@ use datafusion::arrow::datatypes::SchemaRef;
 use tokio::sync::watch;
 
 use super::law::Trial;
-use crate::stream::{Part, ReadContext, ReadStatus, StreamReader, StreamSource, StreamTable};
-use crate::{Dataset, Error, Record, Result, Row, Session, Supplier, record};
+use crate::stream::{Part, ReadContext, ReadStatus, StreamReader, StreamSource};
+use crate::{Columns, Dataset, Error, Record, Result, Row, Session, Supplier, record};
+use purvey_core::stream::StreamTable;
 
 /// A stream of the records that a test adds. It keeps them all, so any query can read it again.
 ///
@@ -41,7 +42,8 @@ impl<T: Record> TestStream<T> {
     /// A stream with no records yet.
     pub fn new() -> Self {
         let no_columns = || Error::schema("`Row` has no columns; use `TestStream::with_schema`");
-        let schema = record::schema_of::<T>().and_then(|schema| schema.ok_or_else(no_columns));
+        let schema = purvey_core::record::own_schema_of::<T>()
+            .and_then(|schema| schema.ok_or_else(no_columns));
         Self { tape: schema.map(Tape::new), record: PhantomData }
     }
 
@@ -78,8 +80,8 @@ impl<T: Record> TestStream<T> {
 
 impl TestStream {
     /// A stream of rows with these columns.
-    pub fn with_schema(schema: impl Into<SchemaRef>) -> Self {
-        Self { tape: Ok(Tape::new(schema.into())), record: PhantomData }
+    pub fn with_schema(schema: impl Into<Columns>) -> Self {
+        Self { tape: schema.into().into_schema().map(Tape::new), record: PhantomData }
     }
 }
 
@@ -113,7 +115,7 @@ impl Tape {
     }
 
     pub fn dataset(self, session: &Session) -> Result<Dataset> {
-        StreamTable::new(self).dataset(session, "stream")
+        StreamTable::new(self)?.dataset(session, "stream")
     }
 }
 
@@ -125,8 +127,8 @@ impl StreamSource for Tape {
         "a test stream".into()
     }
 
-    fn schema(&self) -> SchemaRef {
-        Arc::clone(&self.schema)
+    fn schema(&self) -> Result<SchemaRef> {
+        Ok(Arc::clone(&self.schema))
     }
 
     async fn open(&self, _: ReadContext, position: Option<usize>) -> Result<Reader> {

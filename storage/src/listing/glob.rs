@@ -27,7 +27,7 @@ impl Glob {
             let glob = Self::new(base.path_to(path).unwrap_or_default()).map_err(|why| {
                 let why = why.kind();
                 let message = format!("no such file or folder, and not a valid glob: {why}");
-                Error::NotFound { path: path.to_string(), message }
+                Error::not_found(path.to_string(), message)
             })?;
             return Ok(Some((base, glob)));
         }

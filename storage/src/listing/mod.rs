@@ -110,7 +110,7 @@ impl Listing {
             _ => nearest(&self.base).await.map(|near| format!("; did you mean `{near}`?")),
         };
         let message = format!("{what}{}", hint.unwrap_or_default());
-        Err(Error::NotFound { path: self.path.to_string(), message })
+        Err(Error::not_found(self.path.to_string(), message))
     }
 
     async fn of_file(path: Location, meta: ObjectMeta) -> Result<Self> {

@@ -66,8 +66,8 @@ impl Snapshot {
                 tokio::time::sleep(Duration::from_millis(walk.into())).await;
             }
         }
-        let message = "it is overwritten faster than it can be listed; try again".into();
-        Err(Error::Conflict { path: base.to_string(), message })
+        let message = "it is overwritten faster than it can be listed; try again";
+        Err(Error::conflict(base.to_string(), message))
     }
 
     pub fn roots(&self) -> impl Iterator<Item = &Root> {

@@ -62,8 +62,8 @@ impl Log {
             }
             return Ok(Some((record, made)));
         }
-        let message = "its records change faster than they can be read; try again".into();
-        Err(Error::Conflict { path: self.records.to_string(), message })
+        let message = "its records change faster than they can be read; try again";
+        Err(Error::conflict(self.records.to_string(), message))
     }
 
     /// Adds `record`, and says whether it is now the newest. If not, another writer took its

@@ -202,7 +202,7 @@ impl Judge<'_> {
     }
 
     fn refuse(&self, message: &str) -> Error {
-        Error::AlreadyExists { path: self.folder.to_string(), message: message.to_owned() }
+        Error::already_exists(self.folder.to_string(), message)
     }
 }
 

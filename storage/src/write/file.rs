@@ -188,11 +188,11 @@ fn in_the_way(file: &Location, mode: SaveMode) -> Result<()> {
         SaveMode::Overwrite => {
             let message = "another writer changed it while this job ran, and the overwrite would \
                            lose that; nothing was changed, so run it again";
-            Err(Error::Conflict { path, message: message.into() })
+            Err(Error::conflict(path, message))
         }
         _ => {
             let message = "it exists already; set save_mode to `overwrite` or `ignore`, or choose another name";
-            Err(Error::AlreadyExists { path, message: message.into() })
+            Err(Error::already_exists(path, message))
         }
     }
 }

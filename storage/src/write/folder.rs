@@ -94,8 +94,8 @@ impl FolderWrite {
     ) -> Result<Self> {
         let on_disk = folder.on_disk();
         if on_disk.as_ref().is_some_and(|path| path.is_file()) {
-            let message = "it is a file, and this write makes a folder; choose another path".into();
-            return Err(Error::AlreadyExists { path: folder.to_string(), message });
+            let message = "it is a file, and this write makes a folder; choose another path";
+            return Err(Error::already_exists(folder.to_string(), message));
         }
         let is_new = on_disk.is_some_and(|path| !path.exists());
         let writer = match &purpose {

@@ -112,7 +112,7 @@ impl Ledger {
     }
 
     pub fn conflict(&self, message: &str) -> Error {
-        Error::Conflict { path: self.folder.to_string(), message: message.to_owned() }
+        Error::conflict(self.folder.to_string(), message)
     }
 
     /// The folder at `path` from this one, which may be empty.

@@ -56,6 +56,7 @@ impl FromStr for SaveMode {
     }
 }
 
+#[doc(hidden)]
 impl TryFrom<String> for SaveMode {
     type Error = Error;
 

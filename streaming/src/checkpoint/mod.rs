@@ -147,7 +147,7 @@ impl Checkpoint {
     }
 
     pub fn error(&self, message: String) -> Error {
-        Error::Checkpoint { path: self.folder.to_string(), message }
+        Error::checkpoint(self.folder.to_string(), message)
     }
 
     async fn list(&self) -> Result<Vec<String>> {
@@ -184,12 +184,11 @@ impl Checkpoint {
     }
 
     fn fenced(&self) -> Error {
-        Error::Conflict {
-            path: self.folder.to_string(),
-            message: "another run is using this checkpoint, so this one has stopped; \
-                      give each stream a checkpoint of its own"
-                .into(),
-        }
+        Error::conflict(
+            self.folder.to_string(),
+            "another run is using this checkpoint, so this one has stopped; \
+             give each stream a checkpoint of its own",
+        )
     }
 }
 

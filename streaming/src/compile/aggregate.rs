@@ -47,7 +47,7 @@ impl Compiler<'_> {
         let by = closing_time(&columns).filter(|(_, time)| match demand.mode {
             OutputMode::Append => true,
             OutputMode::Update => time.kind != Kind::Instant,
-            OutputMode::Complete => false,
+            _ => false,
         });
         if demand.mode == OutputMode::Append && by.is_none() && !is_finite(&plan.input) {
             return Err(demand

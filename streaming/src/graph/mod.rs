@@ -200,5 +200,5 @@ pub(crate) fn out_of_memory(operator: &str) -> Error {
         "The stream's {operator} holds more than fits; \
          a watermark, a time bound or `state_ttl` lets old state go"
     );
-    Error::OutOfMemory { message }
+    Error::out_of_memory(message)
 }

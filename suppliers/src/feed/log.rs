@@ -46,9 +46,8 @@ impl Log {
             && file.get().await?.is_none_or(|found| found != bytes)
         {
             self.in_doubt = None;
-            let message =
-                "another run is feeding this checkpoint, so the push was not taken".into();
-            return Err(Error::Conflict { path: self.folder.to_string(), message });
+            let message = "another run is feeding this checkpoint, so the push was not taken";
+            return Err(Error::conflict(self.folder.to_string(), message));
         }
         self.in_doubt = None;
         Ok(())
@@ -70,7 +69,7 @@ impl Log {
              restore the folder from a copy, or use a new checkpoint",
             name(number)
         );
-        Error::Checkpoint { path: self.folder.to_string(), message }
+        Error::checkpoint(self.folder.to_string(), message)
     }
 }
 

@@ -63,7 +63,7 @@ impl<T: Record> Feed<T> {
 }
 
 fn columns<T: Record>() -> Result<SchemaRef> {
-    record::schema_of::<T>()?.ok_or_else(|| {
+    record::own_schema_of::<T>()?.ok_or_else(|| {
         Error::schema(
             "a feed's columns come from its record type, and `Row` has none; use a struct",
         )
@@ -76,7 +76,7 @@ impl<T: Record> Supplier for Feed<T> {
 
     async fn get(&self, session: &Session) -> Result<Dataset<T>> {
         let source = Source { queue: Arc::clone(&self.queue), schema: columns::<T>()? };
-        Ok(StreamTable::new(source).dataset(session, "feed")?.assume())
+        Ok(StreamTable::new(source)?.dataset(session, "feed")?.assume())
     }
 }
 

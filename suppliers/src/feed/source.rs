@@ -26,8 +26,8 @@ impl StreamSource for Source {
         "a feed".into()
     }
 
-    fn schema(&self) -> SchemaRef {
-        Arc::clone(&self.schema)
+    fn schema(&self) -> Result<SchemaRef> {
+        Ok(Arc::clone(&self.schema))
     }
 
     async fn open(&self, context: ReadContext, position: Option<u64>) -> Result<Reader> {

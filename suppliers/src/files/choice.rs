@@ -104,7 +104,7 @@ impl<'a> Choice<'a> {
             }
             None => "no data file is there".to_owned(),
         };
-        Err(Error::NotFound { path: path.to_owned(), message })
+        Err(Error::not_found(path, message))
     }
 }
 

@@ -148,7 +148,7 @@ impl OpenFile {
         let Some(now) = now else {
             let message = "it was removed before it was read to its end; put it back, or name it \
                            in `exclude`";
-            return Err(Error::NotFound { path: self.name.clone(), message: message.into() });
+            return Err(Error::not_found(self.name.clone(), message));
         };
         if now.size != self.listed.size {
             return Err(resized(&self.name, self.listed.size, now.size));

@@ -129,7 +129,7 @@ async fn rows(
     let rejects = rejects::folder(session, options, &listing)?;
     if options.stream {
         let source = FileStream::new(session, options, declared, listing, rejects).await?;
-        return StreamTable::new(source).dataset(session, TABLE);
+        return StreamTable::new(source)?.dataset(session, TABLE);
     }
     let table = FileTable::new(session, options, declared, listing, rejects).await?;
     let columns = table.columns();
@@ -148,6 +148,7 @@ async fn refuse_pipe(session: &Session, path: &str) -> Result<()> {
     }
 }
 
+#[doc(hidden)]
 impl From<FilesOptions> for Files {
     fn from(options: FilesOptions) -> Self {
         Self { options, record: PhantomData }

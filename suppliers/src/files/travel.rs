@@ -85,5 +85,5 @@ async fn refuse_out_of_sight(file: &DataFile, context: &TaskContext) -> Result<(
         "an executor {sees}; unless {change} after it was listed, put the files on an object store \
          that all machines reach, or in a folder that all of them mount at this path"
     );
-    Err(Error::NotFound { path: file.name.clone(), message })
+    Err(Error::not_found(file.name.clone(), message))
 }

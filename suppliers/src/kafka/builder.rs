@@ -5,11 +5,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use purvey_core::{BoxError, Record};
-use purvey_formats::{BadRows, Format, ReadOptions};
+use purvey_formats::{Format, ReadOptions};
 
 use super::decode::{ByRecord, Own};
 use super::options::{Options, Value};
 use super::{Decode, Kafka, Position};
+use crate::read_options::{read_options, record_options};
 
 impl<T> Kafka<T> {
     /// Decodes each value as one JSON object. The record type gives the columns; with
@@ -29,6 +30,7 @@ impl<T> Kafka<T> {
     }
 
     /// Decodes each value as JSON, CSV or text.
+    #[doc(hidden)]
     pub fn format(self, format: Format) -> Self {
         self.with(|options| options.value = Value::Format(format))
     }
@@ -65,16 +67,13 @@ impl<T> Kafka<T> {
         self.with(|options| options.keep.push((column.into(), name.into())))
     }
 
-    /// Sets how JSON, CSV or text is read, [`bad_rows`](Self::bad_rows) included.
+    /// Sets all options of reading at once, as a plan file has them.
+    #[doc(hidden)]
     pub fn read_options(self, read: ReadOptions) -> Self {
         self.with(|options| options.read = read)
     }
 
-    /// What becomes of a record that cannot be decoded. Those that are skipped are counted in
-    /// [`Counters::BAD_ROWS`](purvey_core::Counters::BAD_ROWS).
-    pub fn bad_rows(self, bad_rows: BadRows) -> Self {
-        self.with(|options| options.read.bad_rows = bad_rows)
-    }
+    record_options!();
 
     /// Skips bad records and writes them to `folder`, as JSON lines with `file` (the topic,
     /// partition and offset), `text` and `reason`.

@@ -135,6 +135,7 @@ fn refuse_what_does_not_apply(options: &Options) -> Result<()> {
         ("bad_rows", is_raw && read.bad_rows != Default::default(), needs_format),
         ("compression", read.compression.is_some(), "is found from the records themselves"),
         ("header", read.header == Some(true), is_of_files),
+        ("comment", read.comment.is_some(), is_of_files),
         ("skip_lines", read.skip_lines.is_some(), is_of_files),
         ("json_layout", read.json_layout.is_some(), is_of_files),
         (

@@ -32,7 +32,7 @@ pub(super) struct ByRecord<T>(pub DecodeOne<T>);
 impl<T: Record> Decode for ByRecord<T> {
     fn schema(&self) -> Result<SchemaRef> {
         let message = "`decode_with` needs a record type with fixed columns; implement `Decode`";
-        record::schema_of::<T>()?.ok_or_else(|| Error::schema(message))
+        record::own_schema_of::<T>()?.ok_or_else(|| Error::schema(message))
     }
 
     fn decode(&self, values: &[&[u8]]) -> Result<RecordBatch, BoxError> {

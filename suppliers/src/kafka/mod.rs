@@ -59,11 +59,6 @@ pub struct Kafka<T = Row> {
 }
 
 impl Kafka {
-    /// The counter of records with no value, which are skipped when values are decoded.
-    pub const TOMBSTONES: &str = "tombstones";
-    /// The counter of offsets that were passed over under [`skip_lost`](Self::skip_lost).
-    pub const LOST_OFFSETS: &str = "lost_offsets";
-
     /// The records of `topics`. `brokers` has one or more `host:port`, with commas between them.
     pub fn new(
         brokers: impl Into<String>,
@@ -101,7 +96,7 @@ fn rows(session: &Session, options: &Options, record: Option<SchemaRef>) -> Resu
     let source = Arc::new(Source::new(session, options.clone(), columns)?);
     let dataset = match options.end {
         Some(_) => Dataset::from_table(session, TABLE, Arc::new(KafkaTable(source)))?,
-        None => StreamTable::new(KafkaStream(source)).dataset(session, TABLE)?,
+        None => StreamTable::new(KafkaStream(source))?.dataset(session, TABLE)?,
     };
     match declared {
         Some(declared) => dataset.with_schema(&declared),

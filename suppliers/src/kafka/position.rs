@@ -25,7 +25,8 @@ pub enum Position {
     /// The first record whose timestamp is not before this time, or else the latest offset.
     Time(SystemTime),
     /// An offset for each topic and partition. Others are read from their earliest offset, or to
-    /// their latest.
+    /// their latest. [`Position::offsets`] makes one.
+    #[non_exhaustive]
     Offsets(BTreeMap<(String, i32), i64>),
     /// The offsets of the supplier's [group](super::Kafka::group). A partition that has none is
     /// read from its earliest offset; as an end, it is not read.

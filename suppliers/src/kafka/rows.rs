@@ -12,7 +12,6 @@ use purvey_core::{Batches, Counters, Result, Session};
 use purvey_formats::{BadRow, BadRows, Decoder, Encoder, Format, WriteOptions};
 use purvey_storage::{Address, Location};
 
-use super::Kafka;
 use super::client::{Chunk, Chunks, Raw, Shape};
 use super::columns::{Columns, Decoding};
 use super::decode::{Own, Rows};
@@ -151,7 +150,7 @@ impl RowMaker {
         let present = chunk.values.iter().zip(0_u32..).filter_map(|(value, at)| Some((value?, at)));
         let (values, records): (Vec<_>, Vec<_>) = present.unzip();
         if values.len() < chunk.rows() {
-            self.counters.add(Kafka::TOMBSTONES, (chunk.rows() - values.len()) as u64);
+            self.counters.add(Counters::TOMBSTONES, (chunk.rows() - values.len()) as u64);
         }
         let name_of = |at: usize| chunk.partition.at(chunk.offsets.value(records[at] as usize));
         let mut rows = match decoder {

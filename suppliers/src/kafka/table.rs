@@ -159,7 +159,7 @@ async fn spans(options: &Options, losses: &Losses) -> Result<(Cluster, Vec<Span>
     let partitions = options.topics.partitions(&cluster).await?;
     if partitions.is_empty() {
         let message = format!("there are none at {}", options.connection.brokers);
-        return Err(Error::NotFound { path: options.topics.to_string(), message });
+        return Err(Error::not_found(options.topics.to_string(), message));
     }
     let extents = Extents::of(&cluster, partitions).await?;
     let end = options.end.as_ref().unwrap_or(&Position::Latest);

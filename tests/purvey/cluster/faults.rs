@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use futures::TryStreamExt;
 use purvey::cluster::{Cluster, Executor, ExecutorBuilder, InProcess, Scheduler};
-use purvey::pipeline::{Control, RunOptions};
+use purvey::pipeline::{Control, Pipeline, RunOptions, Stage};
 use purvey::prelude::*;
-use purvey::{Closure, Count, Counters, Error, Pipeline, SessionBuilder, Stage};
+use purvey::{Closure, Count, Counters, Error, SessionBuilder};
 use tokio::sync::mpsc;
 
 use super::executor;

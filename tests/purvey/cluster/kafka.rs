@@ -19,7 +19,7 @@ async fn a_range_gives_the_local_rows_and_no_property_travels() {
     let mut tapped = Tapped::to(&cluster).await;
     let there = Session::builder().cluster(&tapped.url).build().unwrap();
 
-    let start = Position::Offsets([((topic.clone(), 0), 10)].into());
+    let start = Position::offsets([(&topic, 0, 10)]);
     let range = site.read(&topic).json::<Row>().schema("n int").keep(["offset"]).start(start);
     let range = range.bounded().bad_rows(BadRows::Skip).property("sasl.password", "hunter2");
     let query = range.sql("t", r#"select n, t."offset" from t order by n"#);

@@ -49,7 +49,7 @@ async fn each_refusal_names_a_remedy_and_nothing_runs() {
     let error = numbered.sql("t", "select file_row_index() from t").collect(&session).await;
     assert_says(error.unwrap_err(), &["`row_number`"]);
 
-    let plan = purvey::Plan::text(
+    let plan = purvey::pipeline::Plan::text(
         r#"
         suppliers.few = { type = "inline", rows = [1] }
         suppliers.ticks = { type = "rate", rows_per_second = 1 }

@@ -10,7 +10,7 @@ use datafusion::parquet::arrow::ArrowWriter;
 use datafusion::parquet::file::properties::WriterProperties;
 use futures::TryStreamExt;
 use purvey::Format;
-use purvey::formats::{Encoder, WriteOptions};
+use purvey::internal::formats::{Encoder, WriteOptions};
 use purvey::prelude::*;
 use tempfile::TempDir;
 

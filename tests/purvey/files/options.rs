@@ -1,7 +1,8 @@
 //! Options as data, and options that are wrong.
 
+use purvey::FileOrder;
+use purvey::internal::FilesOptions;
 use purvey::prelude::*;
-use purvey::{FileOrder, FilesOptions};
 use serde_json::json;
 
 use super::folder::Folder;

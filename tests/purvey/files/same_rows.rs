@@ -1,8 +1,9 @@
 //! One function gives the same rows wherever its inputs are.
 
+use purvey::Record;
 use purvey::object_store::ObjectStoreExt;
 use purvey::prelude::*;
-use purvey::record::{Record, schema_of, to_batch};
+use purvey::record::{schema_of, to_batch};
 use purvey::testing::assert_rows_in_any_order;
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
@@ -40,7 +41,7 @@ fn revenue(orders: Dataset<Order>, users: Dataset<User>) -> Result<Dataset<Reven
 }
 
 fn file<T: Record>(name: &str, records: &[T]) -> (String, Vec<u8>) {
-    let batch = to_batch(records, &schema_of::<T>().unwrap().unwrap()).unwrap();
+    let batch = to_batch(records, &schema_of::<T>().unwrap()).unwrap();
     (name.to_owned(), encoded(name, &batch))
 }
 

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use purvey::Error;
-use purvey::formats::{BadRow, Decoder};
+use purvey::internal::formats::{BadRow, Decoder};
 
 use super::reading::{Reader, csv, json, rows_of};
 use crate::checks::assert_says;
@@ -47,7 +47,7 @@ fn a_bad_row_does_not_shape_the_inferred_columns() {
 #[test]
 fn by_default_a_bad_row_fails_with_its_place() {
     let error = csv().schema("id int, qty int").decode(b"id,qty\r\n\r\n1,4\r2,many\n").unwrap_err();
-    let Error::Data { place, message } = error else { panic!("{error}") };
+    let Error::Data { place, message, .. } = error else { panic!("{error}") };
     assert_eq!(place.to_string(), "data, line 4, column `qty`, value \"many\"");
     assert_says(message, &["int", "`bad_rows`"]);
     csv().refuses("a,b\n1,\"x\n2,y\n", &["line 2", "never closed"]);

@@ -1,7 +1,7 @@
 //! Dialects, headers and binding by name.
 
 use purvey::Format;
-use purvey::formats::{Decoder, Survey};
+use purvey::internal::formats::{Decoder, Survey};
 
 use super::reading::{Reader, csv, drain, rows_of};
 use crate::checks::assert_says;

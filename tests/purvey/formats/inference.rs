@@ -1,7 +1,7 @@
 //! Inferred types, and what turns up after the sample.
 
 use bytes::Bytes;
-use purvey::formats::{Decoder, Guess};
+use purvey::internal::formats::{Decoder, Guess};
 
 use super::reading::{Reader, csv, drain, guess, json, rows_of};
 use crate::checks::assert_says;

@@ -1,6 +1,6 @@
 //! One row a message, as Kafka has them.
 
-use purvey::formats::{Decoded, Decoder, encode_messages};
+use purvey::internal::formats::{Decoded, Decoder, encode_messages};
 use purvey::{Format, Result};
 
 use super::reading::{Reader, csv, json, rows_of};

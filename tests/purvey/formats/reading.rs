@@ -7,7 +7,7 @@ use purvey::arrow::array::RecordBatch;
 use purvey::arrow::compute::concat_batches;
 use purvey::arrow::datatypes::SchemaRef;
 use purvey::arrow::util::display::{ArrayFormatter, FormatOptions};
-use purvey::formats::{
+use purvey::internal::formats::{
     Decoded, Decoder, Encoder, Guess, ReadOptions, Splitter, Survey, WriteOptions, decode_all,
 };
 use purvey::{Format, Result, schema};

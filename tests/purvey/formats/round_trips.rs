@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
+use purvey::Format;
 use purvey::arrow::array::RecordBatch;
 use purvey::arrow::compute::concat_batches;
 use purvey::arrow::datatypes::{Field, Schema};
 use purvey::datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
-use purvey::formats::{WriteOptions, decode_all};
-use purvey::{Format, schema};
+use purvey::internal::formats::{WriteOptions, decode_all};
 use rand::prelude::*;
 use serde_json::{Value, json};
 
@@ -62,7 +62,11 @@ fn assert_round_trips(format: Format, types: &[&str], options: &[Value]) {
         let random = &mut StdRng::seed_from_u64(seed);
         let field = |at| {
             let name = format!("{}c{at}c{}", awkward_text(random), awkward_text(random));
-            Field::new(name, schema::parse_type(pick(random, types)).unwrap(), true)
+            Field::new(
+                name,
+                purvey::internal::schema::parse_type(pick(random, types)).unwrap(),
+                true,
+            )
         };
         let schema = Arc::new(Schema::new((0..=seed as usize % 4).map(field).collect::<Vec<_>>()));
         let batches =

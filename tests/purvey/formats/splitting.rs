@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use purvey::arrow::compute::concat_batches;
-use purvey::formats::Decoder;
+use purvey::internal::formats::Decoder;
 use purvey::{Format, schema};
 use rand::prelude::*;
 use serde_json::json;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use purvey::arrow::array::{ArrayRef, DictionaryArray, RecordBatch};
 use purvey::arrow::datatypes::Int32Type;
 use purvey::arrow::ipc::writer::StreamWriter;
-use purvey::formats::{Binder, WriteOptions};
+use purvey::internal::formats::{Binder, WriteOptions};
 use purvey::{Format, schema};
 
 use super::reading::{Reader, encode, json, rows_of};

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use purvey::arrow::array::{ArrayRef, Date32Array, RecordBatch};
-use purvey::formats::WriteOptions;
+use purvey::internal::formats::WriteOptions;
 use purvey::{Compression, Format};
 use serde_json::{Value, json};
 

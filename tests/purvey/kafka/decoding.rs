@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use purvey::arrow::array::{ArrayRef, Int32Array, RecordBatch};
 use purvey::arrow::datatypes::SchemaRef;
-use purvey::formats::ReadOptions;
 use purvey::kafka::Decode;
 use purvey::prelude::*;
 use purvey::{BadRows, BoxError, Counters, Error};
@@ -33,9 +32,7 @@ async fn json_is_read_by_a_type_or_a_schema() {
 async fn csv_binds_by_position_and_text_is_whole() {
     let site = Site::any();
     let topic = site.topic_of(["1;\"a;b\"", "2;c"]).await;
-    let mut options = ReadOptions::default();
-    options.delimiter = Some(';');
-    let csv = site.read(&topic).csv::<Row>().schema("id int, note string").read_options(options);
+    let csv = site.read(&topic).csv::<Row>().schema("id int, note string").delimiter(';');
     assert_eq!(lines(csv.bounded().boxed()).await.unwrap(), ["id|note", "1|a;b", "2|c"]);
     let text = site.read(&topic).text().keep(["offset"]).bounded();
     assert_eq!(lines(text.boxed()).await.unwrap(), ["value|offset", "1;\"a;b\"|0", "2;c|1"]);
@@ -84,7 +81,7 @@ async fn tombstones_and_broken_records_do_not_spoil_their_neighbours() {
     let rows = crate::checks::lines_of(skipping).await.unwrap();
     assert_eq!(rows, ["id|offset", "0|0", "3|3", "7|7"]);
     let count = |name| session.counters().get(name);
-    assert_eq!((count(Kafka::TOMBSTONES), count(Counters::BAD_ROWS)), (2, 3));
+    assert_eq!((count(Counters::TOMBSTONES), count(Counters::BAD_ROWS)), (2, 3));
 
     let folder = tempfile::tempdir().unwrap();
     for _ in 0..2 {

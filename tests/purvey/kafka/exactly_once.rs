@@ -1,9 +1,9 @@
 //! Transactions and markers. The mock shows aborted records, so faults strike before any is stored.
 
 use purvey::Error;
+use purvey::internal::{KafkaErrorCode, KafkaRequest};
 use purvey::prelude::*;
 use purvey::stream::{Epoch, StreamInfo};
-use purvey::testing::{KafkaErrorCode, KafkaRequest};
 
 use super::site::{Sent, Site, record};
 use crate::checks::assert_says;

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use futures::TryStreamExt;
 use purvey::Error;
+use purvey::internal::KafkaErrorCode::*;
+use purvey::internal::KafkaRequest;
 use purvey::prelude::*;
-use purvey::testing::KafkaErrorCode::*;
-use purvey::testing::KafkaRequest;
 use tokio::sync::mpsc;
 use tokio::time::{sleep, timeout};
 

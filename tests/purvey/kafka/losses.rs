@@ -1,9 +1,11 @@
 //! Offsets that are gone: by retention, or with a topic that was made anew.
 
+use purvey::Counters;
 use purvey::Error;
+use purvey::internal::{KafkaErrorCode, KafkaRequest};
 use purvey::kafka::Position;
 use purvey::prelude::*;
-use purvey::testing::{KafkaErrorCode, KafkaRequest, Stepper};
+use purvey::testing::Stepper;
 
 use super::site::{Site, all, stepper};
 use crate::checks::assert_says;
@@ -35,7 +37,7 @@ async fn offsets_lost_to_retention_are_named_and_skipped_on_request() {
     let mut stream = resumed(stream, site.numbers(&topic).skip_lost(true)).await;
     assert_eq!(stream.step().await.unwrap(), vec![7; 9 - kept as usize]);
     assert!(stream.step().await.unwrap().is_empty());
-    assert_eq!(session.counters().get(Kafka::LOST_OFFSETS), kept - 2);
+    assert_eq!(session.counters().get(Counters::LOST_OFFSETS), kept - 2);
 }
 
 #[tokio::test]

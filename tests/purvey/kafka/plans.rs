@@ -1,6 +1,6 @@
 //! The `kafka` types of plan files.
 
-use purvey::Plan;
+use purvey::pipeline::Plan;
 
 use super::site::{Sent, Site, closed_port, record};
 use crate::checks::assert_says;

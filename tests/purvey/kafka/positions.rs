@@ -2,8 +2,8 @@
 
 use std::time::{Duration, SystemTime};
 
+use purvey::internal::{KafkaErrorCode, KafkaRequest};
 use purvey::kafka::Position;
-use purvey::testing::{KafkaErrorCode, KafkaRequest};
 
 use super::site::{Sent, Site, all, record, sorted, stepper};
 use crate::checks::assert_says;

@@ -1,6 +1,6 @@
 //! The raw columns, and bounded reads.
 
-use purvey::kafka::client::{Cluster, Connection};
+use purvey::internal::kafka_client::{Cluster, Connection};
 use purvey::prelude::*;
 use rdkafka::message::{Header, OwnedHeaders};
 

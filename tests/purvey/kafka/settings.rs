@@ -67,7 +67,7 @@ fn wrong_options_of_the_consumer_are_refused_with_no_io() {
         (write().headers(["tags"]), "a list of `key` and `value`"),
         (write().text(), "one column"),
         (write().raw().columns(["id"]), "bytes or text"),
-        (write().format(Format::Csv), "tags"),
+        (write().csv(), "tags"),
         (write().format(Format::Arrow), "json, csv or text"),
         (write().marker_topic("m"), "only with `exactly_once`"),
         (write().exactly_once(true).marker_topic("t"), "must differ"),

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use purvey::kafka::client::{Cluster, Connection};
+use purvey::internal::kafka_client::{Cluster, Connection};
 use purvey::prelude::*;
 use purvey::testing::{Broker, Stepper};
 use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer as _};

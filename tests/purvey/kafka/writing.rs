@@ -1,8 +1,8 @@
 //! Rows as records.
 
+use purvey::Error;
+use purvey::internal::{KafkaErrorCode, KafkaRequest};
 use purvey::prelude::*;
-use purvey::testing::{KafkaErrorCode, KafkaRequest};
-use purvey::{Error, Format};
 
 use super::site::{Site, all, record, stepper};
 use crate::checks::{assert_says, table};
@@ -23,7 +23,7 @@ async fn values_are_json_csv_text_or_bytes() {
     let consumers = [
         to().json().key("id"),
         to().columns(["name"]),
-        to().format(Format::Csv),
+        to().csv(),
         to().text().columns(["id"]),
         to().raw().key("id"),
     ];

@@ -32,7 +32,7 @@ async fn memory_and_folders_conform() {
     for capacity in [0, 1 << 20, usize::MAX] {
         check_buffer(&MemoryBuffer::with_capacity(capacity), &session).await.unwrap();
     }
-    check_buffer(&FolderBuffer::new(folder.path().to_str().unwrap()), &session).await.unwrap();
+    check_buffer(&FolderBuffer::new(folder.path()), &session).await.unwrap();
     check_buffer(&FolderBuffer::new(s3.url("buffers/")), &s3.session()).await.unwrap();
 }
 
@@ -98,8 +98,7 @@ async fn memory_spills_past_its_capacity_and_a_release_frees_both() {
 async fn a_damaged_or_missing_file_is_an_error_and_a_second_attempt_leaves_nothing() {
     let (folder, session) = (folder(&[]), Session::new());
     let rows = many_rows(&session).await;
-    let log =
-        FolderBuffer::new(folder.path().to_str().unwrap()).open(&session, "s", "r").await.unwrap();
+    let log = FolderBuffer::new(folder.path()).open(&session, "s", "r").await.unwrap();
     for _ in 0..2 {
         log.append(0, String::new(), rows.clone().batches()).await.unwrap();
     }

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use purvey::pipeline::{Control, Driver, DriverSetup, Incoming, Parameters};
+use purvey::pipeline::{Control, Driver, DriverSetup, Incoming, Parameters, Pipeline, Stage};
 use purvey::prelude::*;
-use purvey::{Collect, Error, Pipeline, Stage, async_trait};
+use purvey::{Collect, Error, async_trait};
 
 use super::{Notes, numbers};
 use crate::checks::assert_says;
@@ -95,7 +95,7 @@ async fn each_epoch_is_a_run_and_one_that_fails_is_retried_and_then_taken_up_aga
     let stream = files.order(purvey::FileOrder::Name).limit(3);
     let (notes, checkpoint) = (Notes::new(), folder.path().join("state"));
     let setup = Noting { notes: notes.clone(), fails: |count| count == 2 || count == 3 };
-    let driver = driver().setup("noting", setup).retries(1, Duration::ZERO);
+    let driver = driver().setup("noting", setup).retries(1).retry_delay(Duration::ZERO);
     let arguments = ["--checkpoint", checkpoint.to_str().unwrap()];
 
     let failed = driver.run_stream(arguments, stream.clone()).await.unwrap_err();

@@ -1,9 +1,9 @@
 //! Chains, graphs, ids and properties.
 
 use insta::assert_snapshot;
-use purvey::pipeline::{Incoming, Outcome, Status};
+use purvey::pipeline::{Incoming, Outcome, Pipeline, Stage, Status};
 use purvey::prelude::*;
-use purvey::{Collect, Count, Pipeline, Stage};
+use purvey::{Collect, Count};
 use serde::{Deserialize, Serialize};
 
 use super::{Notes, Order, double, numbers, orders, statuses};
@@ -135,9 +135,9 @@ async fn a_pipeline_is_a_stage_of_another() {
         .unwrap();
     let outcome = outer.run(&Session::new()).await.unwrap();
     assert_eq!(outcome.output::<Outcome>().unwrap().output::<Vec<i64>>().unwrap(), [8]);
-    let inside = outcome.audit.stage("first").and_then(|stage| stage.stage("first")).unwrap();
+    let inside = outcome.audit().stage("first").and_then(|stage| stage.stage("first")).unwrap();
     assert_eq!(inside.stage("Count").unwrap().rows, Some(3));
-    assert_eq!(statuses(&outcome.audit, ["first", "second"]), [Status::Done; 2]);
+    assert_eq!(statuses(outcome.audit(), ["first", "second"]), [Status::Done; 2]);
 }
 
 #[tokio::test]
@@ -154,7 +154,7 @@ async fn a_stream_reaches_a_consumer_epoch_by_epoch_or_its_own_streaming() {
         .edge(&ticks, Streaming::new(note))
         .build()
         .unwrap();
-    let audit = pipeline.run(&Session::new()).await.unwrap().audit;
+    let audit = pipeline.run(&Session::new()).await.unwrap().audit().clone();
     assert_eq!(seen.all().iter().sum::<u64>(), 100);
     assert_eq!(["plain", "Streaming"].map(|id| audit.stage(id).unwrap().rows), [Some(50); 2]);
 }

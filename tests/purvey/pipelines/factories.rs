@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use insta::assert_snapshot;
 use purvey::pipeline::{
-    Condition, Factory, FolderBuffer, Need, Needs, Repository, RunOptions, Runtime,
+    Condition, Factory, FolderBuffer, Need, Needs, Pipeline, Repository, RunOptions, Runtime, Stage,
 };
 use purvey::prelude::*;
-use purvey::{Collect, Pipeline, Stage, async_trait};
+use purvey::{Collect, async_trait};
 use tokio::sync::Barrier;
 
 use super::{Notes, Order, double, numbers, order, orders};
@@ -182,7 +182,7 @@ async fn factories_read_and_feed_stages_in_every_runtime() {
     let (folder, session) = (crate::plans::folder(&[]), Session::new());
     let (orders, totals) = (stored_orders().await, Repository::<i64>::memory("totals"));
     let pipeline = Pipeline::builder("p")
-        .buffer(FolderBuffer::new(folder.path().to_str().unwrap()))
+        .buffer(FolderBuffer::new(folder.path()))
         .repository(orders)
         .repository(totals)
         .factory(Totals("north"))

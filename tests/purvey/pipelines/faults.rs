@@ -1,9 +1,9 @@
 //! What `build` refuses.
 
 use insta::assert_snapshot;
-use purvey::pipeline::PipelineBuilder;
+use purvey::Count;
+use purvey::pipeline::{Pipeline, PipelineBuilder, Stage};
 use purvey::prelude::*;
-use purvey::{Count, Pipeline, Stage};
 
 use super::{double, numbers, orders};
 

@@ -1,11 +1,11 @@
 //! The Kafka buffer and the Kafka driver, on the mock broker.
 
 use purvey::pipeline::{
-    Control, Driver, DriverSetup, Incoming, KafkaBuffer, Parameters, check_buffer,
+    Control, Driver, DriverSetup, Incoming, KafkaBuffer, Parameters, Pipeline, Stage, check_buffer,
 };
 use purvey::prelude::*;
 use purvey::testing::Broker;
-use purvey::{Error, Pipeline, Stage, WriteKafka, async_trait};
+use purvey::{Error, WriteKafka, async_trait};
 
 use super::Notes;
 use crate::checks::{assert_says, lines_of, table};
@@ -56,7 +56,11 @@ async fn offsets_move_only_after_a_run_succeeds() {
         let control = Control::new();
         let setup = Noting { notes: notes.clone(), stop: succeeds.then(|| control.clone()) };
         let driver = Driver::new().setup("noting", setup).control(&control);
-        driver.retries(1, std::time::Duration::ZERO).run_kafka(arguments.split(' ')).await
+        driver
+            .retries(1)
+            .retry_delay(std::time::Duration::ZERO)
+            .run_kafka(arguments.split(' '))
+            .await
     };
     let missing = run(true, "--groupId g").await.unwrap_err();
     assert_says(missing, &["`--topics`, `--kafkaNodes`, `--owner`"]);

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use purvey::pipeline::{EnvironmentKeys, FixedKeys, KeyManager, KeyPool, StageSession};
+use purvey::pipeline::{EnvironmentKeys, FixedKeys, KeyManager, KeyPool, Pipeline, StageSession};
 use purvey::prelude::*;
-use purvey::{Count, Error, Pipeline};
+use purvey::{Count, Error};
 use tokio::time::Instant;
 
 use crate::checks::assert_says;

@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use insta::assert_snapshot;
-use purvey::pipeline::{Audit, Guard, Listener, RunOptions, StageSession, Status};
+use purvey::pipeline::{Audit, Guard, Listener, Pipeline, RunOptions, Stage, StageSession, Status};
 use purvey::prelude::*;
-use purvey::{Collect, Count, Error, Pipeline, Stage};
+use purvey::{Collect, Count, Error};
 use tokio::time::Instant;
 
 use super::{Notes, double, numbers, statuses};
@@ -44,7 +44,7 @@ async fn an_output_stage_retries_all_that_is_fused_into_it_with_back_off() {
         };
         let pipeline = Pipeline::builder("p")
             .append(Stage::input(flaky).id("flaky"))
-            .append(Stage::output(Collect).retries(retries, Duration::from_secs(2)));
+            .append(Stage::output(Collect).retries(retries).retry_delay(Duration::from_secs(2)));
         let ended = pipeline.build().unwrap().run(&Session::new()).await;
         assert_eq!(times.all(), [0, 2, 6, 14][..=retries as usize]);
         match ended {
@@ -69,12 +69,13 @@ async fn a_false_condition_skips_the_stage_and_what_depends_on_it() {
         .build()
         .unwrap();
     let ids = ["double", "Collect", "later", "Count"];
-    let audit = pipeline.run(&Session::new()).await.unwrap().audit;
+    let audit = pipeline.run(&Session::new()).await.unwrap().audit().clone();
     assert_eq!(
         statuses(&audit, ids),
         [Status::Skipped, Status::Skipped, Status::Skipped, Status::Done]
     );
-    let audit = pipeline.with_property("full", "true").run(&Session::new()).await.unwrap().audit;
+    let audit =
+        pipeline.with_property("full", "true").run(&Session::new()).await.unwrap().audit().clone();
     assert_eq!(statuses(&audit, ids), [Status::Done; 4]);
 }
 
@@ -88,7 +89,7 @@ async fn a_handler_takes_a_failure_or_passes_another_on() {
             .edge(&source, Count);
         pipeline.build().unwrap().run_with(&Session::new(), RunOptions::new()).await
     };
-    let audit = run(|_| Ok(())).await.unwrap().audit;
+    let audit = run(|_| Ok(())).await.unwrap().audit().clone();
     assert_eq!(audit.status, Status::Done);
     assert_eq!(statuses(&audit, ["broken", "Count"]), [Status::Failed, Status::Done]);
     let faults = run(|error| Err(Error::plan(format!("worse: {error}")))).await.unwrap_err();
@@ -127,7 +128,7 @@ async fn a_guard_refuses_before_anything_is_got() {
             if id.starts_with("debug") { Err(Error::plan("not in production")) } else { Ok(()) }
         }
 
-        fn parameter(&self, _: &str, value: &str) -> Result<()> {
+        fn property(&self, _: &str, value: &str) -> Result<()> {
             if value.contains("..") { Err(Error::plan(format!("{value} climbs"))) } else { Ok(()) }
         }
     }
@@ -159,7 +160,7 @@ async fn record_closures_post_messages_and_bump_counters() {
     }
     let pipeline =
         Pipeline::builder("p").append(numbers(0..2100)).append(only_even).append(Collect);
-    let audit = pipeline.build().unwrap().run(&Session::new()).await.unwrap().audit;
+    let audit = pipeline.build().unwrap().run(&Session::new()).await.unwrap().audit().clone();
     let stage = audit.stage("only_even").unwrap();
     assert_eq!((stage.messages.len(), stage.messages[0].as_str()), (1000, "1 is odd"));
     assert_eq!((audit.total("odd"), stage.counters["messages_left_out"]), (1050, 50));

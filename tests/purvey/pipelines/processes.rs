@@ -6,9 +6,8 @@ use std::path::Path;
 use std::process::{ExitCode, Stdio};
 use std::time::{Duration, UNIX_EPOCH};
 
-use purvey::pipeline::{Buffer, FolderBuffer, PipelineBuilder};
+use purvey::pipeline::{Buffer, FolderBuffer, Pipeline, PipelineBuilder, Stage};
 use purvey::prelude::*;
-use purvey::{Pipeline, Stage};
 use tokio::process::{Child, Command};
 
 use crate::checks::lines;

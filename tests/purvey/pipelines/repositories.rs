@@ -38,7 +38,7 @@ impl Storage for Shelf {
     }
 
     async fn read(&self, session: &Session) -> Result<Dataset> {
-        let nothing = Error::NotFound { path: self.describe(), message: "it is empty".into() };
+        let nothing = Error::not_found(self.describe(), "it is empty");
         let orders = self.0.lock().unwrap().clone().ok_or(nothing)?;
         Inline::new(orders).untyped().get(session).await
     }
@@ -68,7 +68,7 @@ async fn every_storage_saves_finds_deletes_and_upserts() {
         let config = Repositories::load(folder.path().join("config.toml"), environment);
         config.unwrap().get::<Order>("orders").unwrap()
     };
-    let parquet = Repository::files("orders", folder.path().join("plain").display().to_string());
+    let parquet = Repository::files("orders", folder.path().join("plain"));
     let own = Repository::new("orders", Shelf::default());
     for repository in
         [configured(None), configured(Some("test")), configured(Some("prod")), parquet, own]
@@ -114,8 +114,7 @@ async fn a_condition_is_pushed_down_to_the_scan() {
 async fn a_rewrite_that_fails_or_would_lose_something_changes_nothing() {
     let wide = "id,region,total,note\n1,north,5,keep me\n";
     let folder = folder(&[("wide.csv", wide), ("plain.csv", "id,region,total\n1,north,0\n")]);
-    let at =
-        |name| Repository::<Order>::files("orders", folder.path().join(name).display().to_string());
+    let at = |name| Repository::<Order>::files("orders", folder.path().join(name));
     let session = Session::new();
 
     let refused = at("wide.csv").delete(&session, "id = 2").await.unwrap_err();

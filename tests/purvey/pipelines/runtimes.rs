@@ -5,10 +5,11 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use futures::future::try_join_all;
 use purvey::pipeline::{
-    Control, FolderBuffer, MemoryBuffer, PipelineBuilder, RunOptions, Runtime, Status,
+    Control, FolderBuffer, MemoryBuffer, Pipeline, PipelineBuilder, RunOptions, Runtime, Stage,
+    Status,
 };
 use purvey::prelude::*;
-use purvey::{Collect, Count, Error, Pipeline, Stage};
+use purvey::{Collect, Count, Error};
 
 use super::{Notes, double, numbers, statuses};
 use crate::checks::{assert_says, lines_of};
@@ -57,7 +58,7 @@ async fn in_every_way(
         let pipeline = match way {
             "mock" | "memory" => builder,
             "spill" => builder.buffer(MemoryBuffer::with_capacity(0)),
-            _ => builder.buffer(FolderBuffer::new(folder.path().to_str().unwrap())),
+            _ => builder.buffer(FolderBuffer::new(folder.path())),
         };
         let (pipeline, session) = (pipeline.build().unwrap(), Session::new());
         match way {
@@ -144,7 +145,8 @@ async fn an_endless_source_is_stopped_when_its_readers_have_had_enough() {
         .append(Rate::new(10_000).starting_at(UNIX_EPOCH))
         .append(sql("first", "select value from t limit 5"))
         .append(Count);
-    let audit = pipeline.build().unwrap().run_with(&Session::new(), local()).await.unwrap().audit;
+    let audit =
+        pipeline.build().unwrap().run_with(&Session::new(), local()).await.unwrap().audit().clone();
     assert_eq!((audit.status, audit.stage("Count").unwrap().rows), (Status::Done, Some(5)));
     assert_eq!(statuses(&audit, ["Rate", "first"]), [Status::Stopped, Status::Done]);
 }
@@ -181,11 +183,11 @@ async fn a_stage_that_is_tried_again_passes_each_row_on_once() {
         15_000 => Err(Error::io("cannot fetch", "busy")),
         _ => Ok(number),
     });
-    let flaky = Stage::input(flaky).id("flaky").retries(1, Duration::ZERO);
+    let flaky = Stage::input(flaky).id("flaky").retries(1).retry_delay(Duration::ZERO);
     let pipeline = Pipeline::builder("p").append(flaky).append(Count).build().unwrap();
     let outcome = pipeline.run_with(&Session::new(), local()).await.unwrap();
     assert_eq!(outcome.output::<u64>().unwrap(), 20_000);
-    assert_eq!(outcome.audit.stage("flaky").unwrap().rows, Some(20_000));
+    assert_eq!(outcome.audit().stage("flaky").unwrap().rows, Some(20_000));
 }
 
 #[tokio::test]
@@ -196,7 +198,7 @@ async fn a_second_run_is_not_confused_by_the_first() {
         async move { numbers([run]).untyped().get(&session).await }
     };
     let pipeline = Pipeline::builder("p")
-        .buffer(FolderBuffer::new(folder.path().to_str().unwrap()))
+        .buffer(FolderBuffer::new(folder.path()))
         .append(Stage::input(numbered).id("numbered"))
         .append(noting(&notes))
         .build()
@@ -214,7 +216,7 @@ async fn a_drain_goes_through_every_buffer_and_closes_no_window() {
     let (folder, notes) = (folder(&[]), Notes::new());
     let files = Files::csv(folder.path().join("in")).schema("ts timestamp").stream();
     let pipeline = Pipeline::builder("p")
-        .buffer(FolderBuffer::new(folder.path().join("buffers").to_str().unwrap()))
+        .buffer(FolderBuffer::new(folder.path().join("buffers")))
         .append(Stage::input(files.watermark("ts", Duration::ZERO)).id("files"))
         .append(sql("hours", "select count(*) from tumble(t, ts, '1 hour') group by window_start"))
         .append(noting(&notes))
@@ -240,7 +242,7 @@ async fn a_drain_goes_through_every_buffer_and_closes_no_window() {
 #[tokio::test]
 async fn a_stage_that_waits_for_its_parent_can_be_stopped() {
     let (folder, control) = (folder(&[]), Control::new());
-    let buffer = FolderBuffer::new(folder.path().to_str().unwrap());
+    let buffer = FolderBuffer::new(folder.path());
     let pipeline = Pipeline::builder("p").buffer(buffer).append(numbers([1])).append(Count);
     let (pipeline, session) = (pipeline.build().unwrap(), Session::new());
     let stop = async {

@@ -1,6 +1,6 @@
 //! Files that a plan reads and writes.
 
-use purvey::Plan;
+use purvey::pipeline::Plan;
 use purvey::pipeline::{RunOptions, Status};
 
 use super::{Paper, folder, printed, printing};

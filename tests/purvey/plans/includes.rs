@@ -1,6 +1,6 @@
 //! One plan inside another.
 
-use purvey::Plan;
+use purvey::pipeline::Plan;
 
 use super::{folder, printed};
 use crate::checks::assert_says;

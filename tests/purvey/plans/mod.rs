@@ -12,8 +12,8 @@ mod variables;
 use std::io::Write;
 use std::sync::{Arc, Mutex};
 
-use purvey::Plan;
 use purvey::pipeline::Faults;
+use purvey::pipeline::Plan;
 
 /// A writer whose text can be read back.
 #[derive(Clone, Default)]

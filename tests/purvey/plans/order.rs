@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use futures::TryStreamExt;
-use purvey::pipeline::{Control, RunOptions, Status};
+use purvey::Error;
+use purvey::pipeline::{Control, Plan, RunOptions, Status};
 use purvey::prelude::*;
-use purvey::{Error, Plan};
 use tokio::sync::Barrier;
 
 use super::{Paper, folder, printed};

@@ -2,11 +2,11 @@
 
 use std::sync::{Arc, Mutex};
 
+use purvey::Error;
 use purvey::arrow::datatypes::DataType;
 use purvey::datafusion::logical_expr::{Volatility, create_udf};
-use purvey::pipeline::PlanPath;
+use purvey::pipeline::{Plan, PlanPath};
 use purvey::prelude::*;
-use purvey::{Error, Plan};
 use serde::Deserialize;
 
 use super::{printed, printing};

@@ -1,8 +1,9 @@
 //! The `Print` consumer.
 
+use purvey::OutputMode;
 use purvey::Print;
 use purvey::prelude::*;
-use purvey::stream::{Epoch, OutputMode};
+use purvey::stream::Epoch;
 
 use super::Paper;
 use crate::checks::assert_says;
@@ -13,7 +14,7 @@ async fn rows(query: &str) -> Dataset {
 
 async fn text(print: Print, datasets: impl IntoIterator<Item = Dataset>) -> String {
     let paper = Paper::default();
-    let print = print.to(paper.clone());
+    let print = print.output(paper.clone());
     for dataset in datasets {
         print.accept(dataset).await.unwrap();
     }
@@ -48,5 +49,8 @@ async fn epochs_share_one_header_and_empty_ones_print_nothing() {
 #[tokio::test]
 async fn csv_refuses_nested_columns() {
     let nested = rows("select [1] as list").await;
-    assert_says(Print::csv().to(Paper::default()).accept(nested).await.unwrap_err(), &["`list`"]);
+    assert_says(
+        Print::csv().output(Paper::default()).accept(nested).await.unwrap_err(),
+        &["`list`"],
+    );
 }

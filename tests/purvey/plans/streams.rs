@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
 use std::time::Duration;
 
-use purvey::pipeline::RunOptions;
+use purvey::Error;
+use purvey::pipeline::{Plan, RunOptions};
 use purvey::prelude::*;
-use purvey::{Error, Plan};
 
 use super::{Paper, folder};
 

@@ -141,7 +141,7 @@ async fn a_sort_reaches_the_consumer() {
 
 #[tokio::test]
 async fn any_name_stays_text_in_a_diagram() {
-    let plan = purvey::Plan::text(
+    let plan = purvey::pipeline::Plan::text(
         r#"
         suppliers.'a"] --> x["<script>' = { type = "inline", rows = [{ "`b` $$c$$ %%{init}" = 1, "direction TB" = 1 }] }
         consumers."end\n_x_ #1; é" = { type = "files", from = 'a"] --> x["<script>', path = "o(u)t" }

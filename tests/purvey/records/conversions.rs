@@ -7,7 +7,7 @@ use datafusion::arrow::buffer::OffsetBuffer;
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::arrow::util::display::array_value_to_string;
-use purvey::schema::{convert, parse_type};
+use purvey::internal::schema::{convert, parse_type};
 use purvey::{Error, Result};
 
 use super::assert_says;

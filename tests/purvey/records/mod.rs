@@ -8,10 +8,10 @@ mod tracing;
 mod values;
 
 use datafusion::arrow::array::RecordBatch;
-use purvey::record::{self, Record};
+use purvey::{Record, record};
 
 fn batch_of<T: Record>(records: &[T]) -> purvey::Result<RecordBatch> {
-    record::to_batch(records, &record::schema_of::<T>()?.unwrap())
+    record::to_batch(records, &record::schema_of::<T>()?)
 }
 
 #[track_caller]

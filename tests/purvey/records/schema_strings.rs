@@ -1,7 +1,7 @@
 //! Schemas as text.
 
 use datafusion::arrow::datatypes::{DataType, Field, Schema, TimeUnit};
-use purvey::schema::{display, instant, parse, parse_type};
+use purvey::internal::schema::{display, instant, parse, parse_type};
 
 use super::assert_says;
 

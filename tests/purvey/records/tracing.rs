@@ -5,7 +5,8 @@ use std::net::IpAddr;
 use std::num::NonZeroU32;
 
 use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, Utc};
-use purvey::record::{Record, schema_of};
+use purvey::Record;
+use purvey::record::schema_of;
 use purvey::{Row, schema};
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
@@ -14,7 +15,7 @@ use uuid::Uuid;
 use super::assert_says;
 
 fn columns<T: Record>() -> String {
-    schema::display(&schema_of::<T>().unwrap().unwrap())
+    schema::display(&schema_of::<T>().unwrap())
 }
 
 #[derive(Serialize, Deserialize)]
@@ -36,7 +37,7 @@ fn any_type_but_a_struct_is_one_column() {
         "value struct<c0: tinyint unsigned not null, c1: float not null> not null"
     );
     assert_eq!(columns::<Option<Holder<bool>>>(), "value struct<inner: boolean not null>");
-    assert!(schema_of::<Row>().unwrap().is_none());
+    assert_says(schema_of::<Row>().unwrap_err(), &["`Row`", "no schema"]);
 }
 
 #[test]

@@ -5,7 +5,8 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 use chrono::{DateTime, NaiveDate, Utc};
-use purvey::record::{Record, from_batch, to_batch};
+use purvey::Record;
+use purvey::record::{from_batch, to_batch};
 use purvey::schema;
 use rand::prelude::*;
 use rust_decimal::Decimal;

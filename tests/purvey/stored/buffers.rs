@@ -3,9 +3,9 @@
 use std::path::Path;
 use std::time::UNIX_EPOCH;
 
-use purvey::pipeline::{Buffer, FolderBuffer, RunOptions, Runtime};
+use purvey::Collect;
+use purvey::pipeline::{Buffer, FolderBuffer, Pipeline, RunOptions, Runtime, Stage};
 use purvey::prelude::*;
-use purvey::{Collect, Pipeline, Stage};
 
 use super::fixture;
 use crate::checks::assert_says;
@@ -28,7 +28,7 @@ fn bounded() -> BoxSupplier<i64> {
 }
 
 fn in_folder(folder: &Path) -> FolderBuffer {
-    FolderBuffer::new(folder.to_str().unwrap())
+    FolderBuffer::new(folder)
 }
 
 #[tokio::test]

@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, UNIX_EPOCH};
 
+use futures::FutureExt;
 use purvey::arrow::datatypes::SchemaRef;
 use purvey::prelude::*;
-use purvey::stream::{Part, ReadContext, ReadStatus, StreamReader, StreamSource, StreamTable};
+use purvey::stream::{Part, ReadContext, ReadStatus, StreamReader, StreamSource, supplier};
 use purvey::testing::{Law, Stepper, TestStream, check_source};
 use purvey::{Count, async_trait, record};
 
@@ -124,7 +125,7 @@ impl Partitioned {
     }
 
     fn dataset(self) -> Dataset {
-        StreamTable::new(self).dataset(&Session::new(), "events").unwrap()
+        supplier(self).get(&Session::new()).now_or_never().unwrap().unwrap()
     }
 }
 
@@ -136,8 +137,8 @@ impl StreamSource for Partitioned {
         "partitions".into()
     }
 
-    fn schema(&self) -> SchemaRef {
-        record::schema_of::<Event>().unwrap().unwrap()
+    fn schema(&self) -> Result<SchemaRef> {
+        record::schema_of::<Event>()
     }
 
     fn output_mode(&self) -> OutputMode {
@@ -183,19 +184,17 @@ impl StreamReader for Partitioned {
 
     async fn read(&mut self, range: &usize) -> Result<Vec<Part>> {
         let part = |(name, seconds): (usize, &Vec<i64>)| {
-            let rows = record::to_batch(&[event("a", 1, *seconds.get(*range)?)], &self.schema());
-            Some(Part::of([rows.unwrap()]).in_partition(name.to_string()))
+            let rows = [event("a", 1, *seconds.get(*range)?)];
+            Some(Part::records(&rows).unwrap().in_partition(name.to_string()))
         };
         Ok(self.seconds.iter().enumerate().filter_map(part).collect())
     }
 
     fn status(&self) -> ReadStatus {
-        let mut status = ReadStatus::default();
         let behind = (0..self.seconds.len()).filter(|&at| self.seconds[at].len() > self.read);
-        status.behind = behind.map(|at| at.to_string()).collect();
+        let status = ReadStatus::new().behind(behind.map(|at| at.to_string()));
         let watermark = self.own_watermark.map(|step| self.read as i64 * step * 1_000_000);
-        status.watermarks.extend(watermark.map(|time| ("ts".into(), time)));
-        status
+        watermark.into_iter().fold(status, |status, time| status.watermark("ts", time))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use purvey::Error;
 use purvey::arrow::datatypes::DataType;
-use purvey::storage::{Listing, PathKind, natural_order, partition};
+use purvey::internal::storage::{Listing, PathKind, natural_order, partition};
 
 use super::site::{Site, on_every_store};
 use crate::checks::assert_says;

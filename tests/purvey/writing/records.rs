@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use purvey::arrow::datatypes::{DataType, Field, Schema};
+use purvey::internal::storage::Listing;
 use purvey::prelude::*;
 use purvey::schema;
-use purvey::storage::Listing;
 
 use super::site::{Site, on_every_store};
 use crate::checks::assert_says;

@@ -70,7 +70,10 @@ async fn assert_identity(site: &Site, format: Format, seed: u64) {
     let keys = seed as usize % 3;
     let mut fields = Vec::new();
     for at in 0..keys + 2 {
-        let data_type = schema::parse_type(pick(random, if at < keys { &KEYS } else { &others }));
+        let data_type = purvey::internal::schema::parse_type(pick(
+            random,
+            if at < keys { &KEYS } else { &others },
+        ));
         let name = format!("{}c{at}c", awkward_text(random));
         fields.push(Field::new(name, data_type.unwrap(), true));
     }

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use futures::TryStreamExt;
+use purvey::internal::storage::{Listing, Location};
 use purvey::object_store::local::LocalFileSystem;
 use purvey::object_store::memory::InMemory;
 use purvey::object_store::path::Path;
 use purvey::object_store::{ObjectStore, ObjectStoreExt};
 use purvey::prelude::*;
-use purvey::storage::{Listing, Location};
 use purvey::{Written, stream::Epoch};
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;

@@ -1,8 +1,9 @@
 //! Epochs, each written exactly once.
 
 use futures::future::join_all;
+use purvey::OutputMode;
 use purvey::prelude::*;
-use purvey::stream::{Epoch, OutputMode, StreamInfo};
+use purvey::stream::{Epoch, StreamInfo};
 
 use super::site::{Site, on_every_store};
 use crate::checks::assert_says;

@@ -8,15 +8,13 @@ use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
 
-use async_trait::async_trait;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::error::Result;
-use datafusion::execution::{SendableRecordBatchStream, SessionState};
+use datafusion::execution::SendableRecordBatchStream;
 use datafusion::logical_expr::{Expr, LogicalPlan, Projection};
 use datafusion::optimizer::{OptimizerConfig, OptimizerRule};
-use datafusion::physical_plan::ExecutionPlan;
 
-use crate::plan::pass_through::{Pass, PassThroughExec, Start};
+use crate::plan::pass_through::{Pass, Start};
 use crate::plan::{Flow, Node, Operator, stack};
 use crate::travel::Abroad;
 
@@ -98,7 +96,6 @@ impl fmt::Display for Fence {
     }
 }
 
-#[async_trait]
 impl Operator for Fence {
     fn name(&self) -> &'static str {
         "Fence"
@@ -108,12 +105,8 @@ impl Operator for Fence {
         Flow::Barrier
     }
 
-    async fn plan(
-        &self,
-        input: Arc<dyn ExecutionPlan>,
-        _: &SessionState,
-    ) -> crate::Result<Arc<dyn ExecutionPlan>> {
-        Ok(PassThroughExec::over(input, Arc::new(Self))?)
+    fn pass(&self) -> Option<Arc<dyn Pass>> {
+        Some(Arc::new(Self))
     }
 }
 

@@ -77,7 +77,7 @@ impl Window {
                         "each row would be in more than {MAX_WINDOWS_PER_ROW} windows; \
                          make the slide longer or the size shorter"
                     );
-                    return Err(Error::TooLarge { message });
+                    return Err(Error::too_large(message));
                 }
             }
             Shape::Session { gap, keys } => {

@@ -1,6 +1,5 @@
 //! The `kafka` supplier and consumer.
 
-use std::collections::BTreeMap;
 use std::time::SystemTime;
 
 use purvey_consumers::WriteKafka;
@@ -152,7 +151,7 @@ fn properties(value: &Value) -> Result<Vec<(String, String)>, &'static str> {
 
 fn position(value: &Value) -> Result<Position, &'static str> {
     let read = match (&value.kind, value.scalar().map(|it| it.to_lowercase()).as_deref()) {
-        (Kind::Table(_), _) => offsets(value).map(Position::Offsets),
+        (Kind::Table(_), _) => offsets(value).map(Position::offsets),
         (_, Some("earliest")) => Some(Position::Earliest),
         (_, Some("latest")) => Some(Position::Latest),
         (_, Some("committed")) => Some(Position::Committed),
@@ -161,10 +160,10 @@ fn position(value: &Value) -> Result<Position, &'static str> {
     read.ok_or("earliest, latest, committed, a time, or offsets such as { clicks = { 0 = 25 } }")
 }
 
-fn offsets(value: &Value) -> Option<BTreeMap<(String, i32), i64>> {
+fn offsets(value: &Value) -> Option<Vec<(String, i32, i64)>> {
     let entry = |(path, offset): (String, String)| {
         let (topic, partition) = path.rsplit_once('.')?;
-        Some(((topic.to_owned(), partition.parse().ok()?), offset.parse().ok()?))
+        Some((topic.to_owned(), partition.parse().ok()?, offset.parse().ok()?))
     };
     properties(value).ok()?.into_iter().map(entry).collect()
 }

@@ -33,8 +33,8 @@ type Make<T> = Arc<dyn Fn(&mut Section, &Context<'_>) -> Option<T> + Send + Sync
 pub(super) struct Types {
     suppliers: IndexMap<String, Make<Made>>,
     consumers: IndexMap<String, Make<Taker>>,
-    pub functions: Vec<ScalarUDF>,
-    pub aggregates: Vec<AggregateUDF>,
+    pub functions: Vec<Arc<ScalarUDF>>,
+    pub aggregates: Vec<Arc<AggregateUDF>>,
     pub printer: Printer,
     /// Held while a result is printed, so that the lines of two do not mix.
     turn: Arc<tokio::sync::Mutex<()>>,

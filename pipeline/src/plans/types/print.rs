@@ -87,8 +87,8 @@ impl ToTerminal {
         {
             let audit = task.ledger.audit();
             let rows = match self.consume.stream.output_mode {
-                OutputMode::Complete if audit.stream.is_some() => {
-                    audit.epoch.map(|last| last.rows_out)
+                OutputMode::Complete if audit.summary.is_some() => {
+                    audit.progress.map(|last| last.rows_out)
                 }
                 _ => audit.rows,
             };

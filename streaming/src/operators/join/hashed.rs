@@ -77,5 +77,5 @@ impl Hashed {
 fn too_large() -> Error {
     let message = "The stream's join to a table holds the whole table; select fewer of its rows or \
                    columns";
-    Error::OutOfMemory { message: message.into() }
+    Error::out_of_memory(message)
 }

@@ -45,15 +45,15 @@ impl Guessed {
         let lost = kept.fields().iter().find(|was| wants_all && now.index_of(was.name()).is_err());
         let Some(column) = changed.or(lost.map(AsRef::as_ref)) else { return Ok(()) };
 
-        Err(Error::Checkpoint {
-            path: context.folder.as_ref().map_or(path.to_owned(), ToString::to_string),
-            message: format!(
+        Err(Error::checkpoint(
+            context.folder.as_ref().map_or(path.to_owned(), ToString::to_string),
+            format!(
                 "the files at {path} suggest another column `{}` than when the stream began; \
                  declare the `schema` that you want\n  then: {}\n  now:  {}",
                 column.name(),
                 schema::display(&kept),
                 schema::display(&now),
             ),
-        })
+        ))
     }
 }

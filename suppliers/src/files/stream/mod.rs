@@ -54,7 +54,7 @@ impl FileStream {
                 let format = choice.format_of_found(&listing, &options.path).map_err(|_| {
                     let message = "no file is there yet to learn the columns from; declare a \
                                    `schema`, and the stream waits for files";
-                    Error::NotFound { path: options.path.clone(), message: message.into() }
+                    Error::not_found(options.path.clone(), message)
                 })?;
                 let (columns, groups) =
                     survey(session, options, None, &listing, format, &choice.files).await?;
@@ -85,8 +85,8 @@ impl StreamSource for FileStream {
         format!("files at {}, read as [{how}]", self.options.path)
     }
 
-    fn schema(&self) -> SchemaRef {
-        self.columns.schema()
+    fn schema(&self) -> Result<SchemaRef> {
+        Ok(self.columns.schema())
     }
 
     async fn open(&self, context: ReadContext, position: Option<Position>) -> Result<FileReader> {

@@ -70,7 +70,7 @@ impl FileReader {
                 "{name:?} was removed when only a part of it was read; put it back, or name it in \
                  `exclude`"
             );
-            return Err(Error::NotFound { path: options.path.clone(), message });
+            return Err(Error::not_found(options.path.clone(), message));
         }
         let missing = self.position.taken.keys().filter(|name| !present.contains(name));
         self.absent.extend(missing.cloned());

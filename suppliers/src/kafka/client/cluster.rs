@@ -80,7 +80,7 @@ impl Cluster {
             let found = metadata.topics().first().map(partitions_of).transpose()?.flatten();
             found.ok_or_else(|| {
                 let message = format!("there is no such topic at {brokers}; create it first");
-                Setback::Doubtful(Error::NotFound { path: format!("topic {name}"), message })
+                Setback::Doubtful(Error::not_found(format!("topic {name}"), message))
             })
         })
         .await
@@ -141,8 +141,8 @@ impl Cluster {
                     Code::UnknownTopicOrPartition | Code::UnknownTopic | Code::UnknownPartition,
                 ) => {
                     let topics = partitions.iter().map(|it| &it.topic).dedup().join(" or ");
-                    let message = "it has been deleted".into();
-                    Setback::Doubtful(Error::NotFound { path: format!("topic {topics}"), message })
+                    let message = "it has been deleted";
+                    Setback::Doubtful(Error::not_found(format!("topic {topics}"), message))
                 }
                 _ => error.into(),
             })?;

@@ -5,7 +5,6 @@ use std::ops::Range;
 use purvey_core::{Counters, Error, Result};
 
 use super::Partition;
-use crate::kafka::Kafka;
 
 /// What becomes of offsets that should be read and are not there.
 #[derive(Clone, Debug)]
@@ -25,11 +24,11 @@ impl Losses {
         match self {
             Self::Fail => {
                 let message = format!("{lost}; set `skip_lost` to go on with what is there");
-                return Err(Error::NotFound { path: partition.to_string(), message });
+                return Err(Error::not_found(partition.to_string(), message));
             }
             Self::Count(counters) => {
                 tracing::warn!("{partition}: {lost}; going on with what is there");
-                counters.add(Kafka::LOST_OFFSETS, (offsets.end - offsets.start).max(0) as u64);
+                counters.add(Counters::LOST_OFFSETS, (offsets.end - offsets.start).max(0) as u64);
             }
             Self::Ignore => {}
         }

@@ -29,8 +29,8 @@ impl StreamSource for KafkaStream {
         format!("kafka {}", self.0.options.topics)
     }
 
-    fn schema(&self) -> SchemaRef {
-        Arc::clone(&self.0.columns.schema)
+    fn schema(&self) -> Result<SchemaRef> {
+        Ok(Arc::clone(&self.0.columns.schema))
     }
 
     async fn open(&self, context: ReadContext, place: Option<Place>) -> Result<KafkaReader> {
@@ -43,6 +43,6 @@ impl StreamSource for KafkaStream {
     }
 
     fn is_same(&self, other: &Self) -> bool {
-        self.0.options == other.0.options && self.schema() == other.schema()
+        self.0.options == other.0.options && self.0.columns.schema == other.0.columns.schema
     }
 }

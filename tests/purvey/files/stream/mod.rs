@@ -9,9 +9,10 @@ use datafusion::arrow::array::AsArray;
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::DataType;
 use futures::TryStreamExt;
+use purvey::internal::stream::StreamTable;
+use purvey::internal::stream::erased::{AnyReader, Json};
 use purvey::prelude::*;
-use purvey::stream::erased::{AnyReader, Json};
-use purvey::stream::{ReadContext, StreamTable};
+use purvey::stream::ReadContext;
 
 use super::session;
 
