@@ -3,7 +3,7 @@
 use datafusion::arrow::datatypes::{FieldRef, Schema};
 use itertools::Itertools;
 
-use crate::{Error, Result};
+use crate::{Error, Result, schema};
 
 /// More names than this are no help in a message.
 const LISTED_NAMES: usize = 20;
@@ -67,6 +67,15 @@ pub fn hint<'a>(wanted: &str, known: impl IntoIterator<Item = &'a str>) -> Strin
             format!("; known are {listed} and {} more", count - LISTED_NAMES)
         }
         _ => format!("; known are {listed}"),
+    }
+}
+
+/// A [`hint`] about a column in SQL, where a name that is not a plain word must be quoted.
+pub fn column_hint<'a>(wanted: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let known = known.into_iter().collect_vec();
+    match nearest(wanted, known.iter().copied()) {
+        Some(name) => format!("; did you mean `{}`?", schema::quoted(name)),
+        None => hint(wanted, known),
     }
 }
 

@@ -12,6 +12,7 @@ mod fixtures;
 mod formats;
 #[cfg(feature = "kafka")]
 mod kafka;
+mod manual;
 mod pipelines;
 mod plans;
 mod records;

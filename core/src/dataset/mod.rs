@@ -19,7 +19,7 @@ use datafusion::physical_plan::displayable;
 pub(crate) use columns::list;
 pub use join::JoinKind;
 
-use crate::plan::{CacheTable, Extent, Named, Node, Operator, Tally, graft, stack};
+use crate::plan::{CacheTable, Extent, Named, Node, Operator, Tally, graft, patterns, stack};
 use crate::stream::{Epoch, StreamTable};
 use crate::{Counters, Error, Result, Row, Sealed, Session};
 
@@ -174,6 +174,7 @@ impl Dataset {
         let step = Plan { extent: Extent::of(&step, &extents)?, root: step };
         let own_room = Extent::of(&step.root, &[])?.stack_room();
         let root = stack::with_room(own_room, || {
+            patterns::check(&step.root)?;
             let coerced = graft::coerce(step.root.clone(), session.state().config_options())?;
             graft::onto(columns::with_distinct_names(coerced)?, &plans)
         })?;

@@ -7,7 +7,7 @@ use datafusion::arrow::error::ArrowError;
 use datafusion::common::SchemaError;
 use datafusion::error::DataFusionError;
 
-use super::{Error, Place};
+use super::{Error, Place, wording};
 use crate::names;
 
 impl From<Error> for DataFusionError {
@@ -41,7 +41,7 @@ impl From<object_store::Error> for Error {
 fn classify(root: &DataFusionError) -> Option<Error> {
     Some(match root {
         DataFusionError::SchemaError(error, _) => Error::plan(describe_schema_error(error)),
-        DataFusionError::Plan(message) => Error::plan(message),
+        DataFusionError::Plan(message) => Error::plan(wording::of_plan(message)),
         DataFusionError::SQL(error, _) => Error::plan(error.to_string()),
         DataFusionError::NotImplemented(what) => Error::plan(format!("not supported: {what}")),
         DataFusionError::ResourcesExhausted(message) => Error::out_of_memory(message.clone()),
@@ -56,7 +56,7 @@ fn classify(root: &DataFusionError) -> Option<Error> {
                 "division by zero; write `nullif(divisor, 0)` to get null instead",
             ),
             ArrowError::CastError(message) | ArrowError::ParseError(message) => {
-                Error::data(Place::default(), message)
+                Error::data(Place::default(), wording::of_cast(message))
             }
             _ => return None,
         },
@@ -73,7 +73,7 @@ fn describe_schema_error(error: &SchemaError) -> String {
     match error {
         SchemaError::FieldNotFound { field, valid_fields } => {
             let known = valid_fields.iter().map(|column| column.name.as_str());
-            format!("no column `{}`{}", field.flat_name(), names::hint(&field.name, known))
+            format!("no column `{}`{}", field.flat_name(), names::column_hint(&field.name, known))
         }
         other => other.to_string(),
     }

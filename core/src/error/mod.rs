@@ -2,6 +2,7 @@
 
 mod engine;
 mod place;
+mod wording;
 
 use std::sync::Arc;
 

@@ -13,6 +13,7 @@ mod named;
 mod node;
 mod nullable;
 mod pass_through;
+pub(crate) mod patterns;
 mod planner;
 mod required;
 pub(crate) mod rules;

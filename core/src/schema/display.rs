@@ -67,7 +67,7 @@ fn timestamp(word: &str, unit: TimeUnit) -> String {
 fn members(fields: &Fields, separator: &str) -> String {
     fields
         .iter()
-        .map(|field| format!("{}{separator}{}", name(field.name()), typed(field)))
+        .map(|field| format!("{}{separator}{}", quoted(field.name()), typed(field)))
         .join(", ")
 }
 
@@ -76,7 +76,8 @@ fn typed(field: &Field) -> String {
     format!("{}{required}", display_type(field.data_type()))
 }
 
-fn name(name: &str) -> String {
+/// `name` as SQL must have it.
+pub(crate) fn quoted(name: &str) -> String {
     if !name.is_empty() && name.chars().all(super::parse::is_word_character) {
         name.to_owned()
     } else {

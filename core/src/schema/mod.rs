@@ -21,6 +21,7 @@ pub use convert::{convert, is_lossless};
 pub use display::display;
 #[doc(hidden)]
 pub use display::display_type;
+pub(crate) use display::quoted;
 #[doc(hidden)]
 pub use function::Convert;
 #[doc(hidden)]

@@ -7,7 +7,7 @@ use datafusion::sql::sqlparser::ast::{
     BinaryOperator, Expr, Ident, Join, JoinConstraint, JoinOperator, Spanned, TableWithJoins,
 };
 use itertools::Itertools;
-use purvey_core::{Result, names::hint};
+use purvey_core::{Result, names::column_hint};
 
 use super::Resolver;
 use super::expressions::Aliases;
@@ -77,7 +77,7 @@ impl Resolver<'_> {
         let columns = side.visible().collect_vec();
         let found = choose(name, &columns).map_err(|why| self.error(name.span, why))?;
         found.cloned().ok_or_else(|| {
-            let hint = hint(&name.value, columns.iter().map(|column| column.name.as_str()));
+            let hint = column_hint(&name.value, columns.iter().map(|column| column.name.as_str()));
             let message = format!("no column `{}` on the {which} of the join{hint}", name.value);
             self.error(name.span, message)
         })

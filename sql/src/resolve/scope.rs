@@ -5,7 +5,7 @@ use datafusion::sql::sqlparser::ast::{
 };
 use datafusion::sql::sqlparser::tokenizer::Span;
 use itertools::Itertools;
-use purvey_core::names::hint;
+use purvey_core::names::{column_hint, hint};
 
 use super::names::{self, joined};
 
@@ -163,7 +163,7 @@ impl<'a> Reach<'a> {
         let columns = self.scopes().flat_map(Scope::visible).map(|column| column.name.as_str());
         let Some((name, table @ [_, ..])) = path.split_last() else {
             let name = joined(path);
-            let hint = hint(&name.value, columns.chain(aliases.iter().copied()));
+            let hint = column_hint(&name.value, columns.chain(aliases.iter().copied()));
             let is_text = name.quote_style == Some('"') && !hint.ends_with('?');
             let quotes = if is_text { "; text goes in single quotes" } else { "" };
             return format!("no column `{}`{hint}{quotes}", name.value);
@@ -172,7 +172,8 @@ impl<'a> Reach<'a> {
         let of_table = self.scopes().filter_map(|scope| scope.columns_of(&table).ok());
         match of_table.into_iter().find(|columns| !columns.is_empty()) {
             Some(columns) => {
-                let hint = hint(&name.value, columns.iter().map(|column| column.name.as_str()));
+                let hint =
+                    column_hint(&name.value, columns.iter().map(|column| column.name.as_str()));
                 format!("no column `{}` in `{}`{hint}", name.value, table.value)
             }
             None => {

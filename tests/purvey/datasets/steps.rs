@@ -64,7 +64,7 @@ async fn a_wrong_column_or_type_fails_at_get() {
         (first().rename("totl", "x"), "did you mean `total`?"),
         (first().rename("id", "total"), "two columns would be called `total`"),
         (first().filter("total"), "must be true or false"),
-        (first().filter("region * 2 > 1"), "* Int64"),
+        (first().filter("region * 2 > 1"), "string * bigint"),
         (first().filter("total >"), "cannot read the SQL"),
         (first().filter("true; drop table t"), "cannot read the SQL"),
         (first().filter("sum(total) > 1"), "aggregate"),

@@ -12,8 +12,7 @@ mod variables;
 use std::io::Write;
 use std::sync::{Arc, Mutex};
 
-use purvey::pipeline::Faults;
-use purvey::pipeline::Plan;
+use purvey::pipeline::{Faults, Plan};
 
 /// A writer whose text can be read back.
 #[derive(Clone, Default)]

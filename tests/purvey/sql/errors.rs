@@ -10,6 +10,8 @@ use crate::fixtures::place::in_both_places;
 in_both_places!(
     an_error_shows_its_place_and_the_nearest_name,
     each_kind_of_mistake_has_a_place,
+    a_wrong_type_is_named_as_a_schema_names_it,
+    a_pattern_that_names_no_part_of_a_date_is_refused,
     a_long_line_is_cut_around_the_place,
     only_one_query_runs,
     no_clause_is_ignored,
@@ -34,18 +36,45 @@ async fn each_kind_of_mistake_has_a_place() {
             "select usrs.name from users",
             ["no table `usrs` here; did you mean `users`?", "column 8"],
         ),
+        ("select a_b from (select 1 as \"A B\")", ["did you mean `\"A B\"`?", "column 8"]),
         ("select uper(name) from users", ["upper", "column 8"]),
         ("from generate_serie(1, 2)", ["did you mean `generate_series`?", "column 6"]),
         ("select id from orders where (", ["cannot read the SQL", "column"]),
         ("select id from orders order id", ["cannot read the SQL", "column"]),
         ("select 'open", ["cannot read the SQL", "column 8"]),
-        ("select name * total from users, orders", ["Utf8 * Int64", "column 8"]),
-        ("select 1 from users where name * 2 > 1", ["Utf8 * Int64", "column 27"]),
+        ("select name * total from users, orders", ["string * bigint", "column 8"]),
+        ("select 1 from users where name * 2 > 1", ["string * bigint", "column 27"]),
         ("select id, count(*) from orders group by total", ["GROUP BY", "column 8"]),
         ("select 1 from users where name = \"Zebra\"", ["text goes in single quotes", "column 34"]),
     ] {
         assert_says(refusal(query).await, &parts);
     }
+}
+
+async fn a_wrong_type_is_named_as_a_schema_names_it() {
+    for (query, words) in [
+        ("select sum(name) from users", "no function fits sum(string): there is sum(decimal), "),
+        (
+            "select lower(userid) from users",
+            "no function fits lower(bigint): there is lower(string);",
+        ),
+        ("select abs(now())", "no function fits abs("),
+        ("select cast(1 as decimal(10,2)) = true", "cannot compute decimal(10,2) = boolean;"),
+        ("select * from users where name > 20", "is not a valid bigint; declare"),
+    ] {
+        let message = refusal(query).await.to_string();
+        assert_says(&message, &[words, "declare the column's type"]);
+        assert!(!message.contains("Internal error") && !message.contains('\t'), "{message}");
+    }
+}
+
+async fn a_pattern_that_names_no_part_of_a_date_is_refused() {
+    check_refused(&[
+        ("select date_format(date '2026-03-01', 'yyyy-MM')", "'yyyy-MM' names no part of a date"),
+        ("select to_char(now(), 'YYYY')", "'%Y-%m-%d %H:%M:%S'"),
+    ])
+    .await;
+    assert_eq!(shop("select date_format(date '2026-03-01', '%Y-%m') as m").await, "m 2026-03");
 }
 
 async fn a_long_line_is_cut_around_the_place() {
