@@ -10,7 +10,7 @@ use std::io::{self, Read, Write};
 use std::process::ExitCode;
 
 use clap::Parser;
-use purvey::pipeline::{Control, Fault, Faults, Plan, RunOptions};
+use purvey::pipeline::{Control, Faults, Plan, RunOptions};
 use purvey::{Error, Session, SessionBuilder};
 
 use arguments::{Arguments, Command, PlanArguments, pairs};
@@ -34,13 +34,8 @@ impl Failure {
     fn exit_code(&self) -> u8 {
         match self {
             Self::Usage(_) | Self::Plan(_) => 2,
-            // 2 promises that nothing ran, and that trying again will not help.
-            Self::Run(faults)
-                if faults.audit().is_none() && faults.iter().any(Fault::is_mistake) =>
-            {
-                2
-            }
-            Self::Run(_) | Self::Other(_) => 1,
+            Self::Run(faults) => faults.exit_code(),
+            Self::Other(_) => 1,
         }
     }
 }

@@ -163,6 +163,12 @@ impl Faults {
     pub fn audit(&self) -> Option<&Audit> {
         self.audit.as_deref()
     }
+
+    /// What a program ends with. 2 promises that nothing ran, and that trying again will not help.
+    #[doc(hidden)]
+    pub fn exit_code(&self) -> u8 {
+        if self.audit.is_none() && self.iter().any(Fault::is_mistake) { 2 } else { 1 }
+    }
 }
 
 impl<'a> IntoIterator for &'a Faults {

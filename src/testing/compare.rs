@@ -8,6 +8,7 @@ use std::sync::Arc;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::Schema;
 use purvey_consumers::table::Table;
+use purvey_core::record::own_schema_of;
 
 use super::value::Value;
 use crate::{Record, Result, Row, record};
@@ -140,7 +141,7 @@ impl Compare {
 fn to_batch<T: Record>(records: &[T]) -> Result<RecordBatch> {
     let of_first_row =
         || Some(Arc::clone((records.first()? as &dyn Any).downcast_ref::<Row>()?.schema()));
-    match purvey_core::record::own_schema_of::<T>()?.or_else(of_first_row) {
+    match own_schema_of::<T>()?.or_else(of_first_row) {
         Some(schema) => record::to_batch(records, &schema),
         None => Ok(RecordBatch::new_empty(Arc::new(Schema::empty()))),
     }

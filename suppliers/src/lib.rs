@@ -5,6 +5,7 @@
 //! This crate is a part of [`purvey`](https://docs.rs/purvey): depend on that one. Whatever it does
 //! not re-export is internal, and may change in any release.
 
+mod declared;
 mod feed;
 mod files;
 mod inline;

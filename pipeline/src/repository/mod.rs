@@ -3,6 +3,8 @@
 mod condition;
 mod files;
 mod memory;
+mod storage;
+mod upsert;
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -10,44 +12,16 @@ use std::path::Path;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use datafusion::arrow::datatypes::SchemaRef;
-use purvey_consumers::{PullDataset, SaveMode, WriteFiles};
+use purvey_consumers::{SaveMode, WriteFiles};
 use purvey_core::stream::StreamInfo;
-use purvey_core::{
-    Consumer, Dataset, Error, Place, Record, Result, Row, Session, Supplier, Transformation, names,
-    record,
-};
-use purvey_sql::Sql;
+use purvey_core::{Consumer, Dataset, Error, Record, Result, Row, Session, Supplier, record};
 use purvey_suppliers::Files;
 
 pub use condition::Condition;
 pub(crate) use files::FileStorage;
 use memory::MemoryStorage;
-
-/// Where a [`Repository`] keeps its rows.
-#[async_trait]
-pub trait Storage: Send + Sync {
-    /// Says which place this is, without secrets, for diagrams and messages.
-    fn describe(&self) -> String;
-
-    /// The rows that are there now, or [`Error::NotFound`] if none were ever saved.
-    async fn read(&self, session: &Session) -> Result<Dataset>;
-
-    /// Every column that is stored, if [`read`](Self::read) leaves some out.
-    async fn columns(&self, session: &Session) -> Result<SchemaRef> {
-        Ok(self.read(session).await?.schema())
-    }
-
-    /// Saves `rows`: all of them, or none. They may be computed from what [`read`](Self::read)
-    /// gave, so the old rows must stay readable until the new ones are all there. With no `mode`,
-    /// the storage's own applies.
-    async fn write(&self, rows: Dataset, mode: Option<SaveMode>) -> Result<()>;
-
-    /// See [`Consumer::prepare`].
-    async fn prepare(&self, _stream: &StreamInfo) -> Result<()> {
-        Ok(())
-    }
-}
+pub use storage::Storage;
+use upsert::{quoted_columns, refuse_repeats, replace};
 
 /// Records of type `T` in a [`Storage`]. It is both a supplier and a consumer, and clones share it.
 ///
@@ -160,41 +134,6 @@ impl<T: Record> Repository<T> {
             ))),
         }
     }
-}
-
-fn quoted_columns(
-    schema: &SchemaRef,
-    key: impl IntoIterator<Item = impl AsRef<str>>,
-) -> Result<Vec<String>> {
-    let quote = |name: &str| {
-        Ok(format!("\"{}\"", names::column(schema, name)?.name().replace('"', "\"\"")))
-    };
-    let key: Vec<String> =
-        key.into_iter().map(|name| quote(name.as_ref())).collect::<Result<_>>()?;
-    if key.is_empty() {
-        Err(Error::plan("`upsert` needs at least one key column"))
-    } else {
-        Ok(key)
-    }
-}
-
-async fn refuse_repeats(new: &Dataset, key: &[String]) -> Result<()> {
-    let key = key.join(", ");
-    let query = format!("select {key} from t group by {key} having count(*) > 1 limit 1");
-    match Sql::new(["t"], query).apply(new.clone())?.collect().await?.first() {
-        None => Ok(()),
-        Some(repeated) => Err(Error::data(
-            Place::default(),
-            format!("two of the records to upsert have the key {repeated:?}; keep one of them"),
-        )),
-    }
-}
-
-fn replace(old: Dataset, new: Dataset, key: &[String]) -> Result<Dataset> {
-    let same = key.iter().map(|column| format!("(a.{column} is not distinct from b.{column})"));
-    let same = same.collect::<Vec<_>>().join(" and ");
-    let others = Sql::new(["a", "b"], format!("select a.* from a left anti join b on {same}"));
-    others.apply((old, new.clone()))?.union(new)
 }
 
 #[async_trait]

@@ -1,93 +1,12 @@
 //! Stages that each run on their own, joined by buffers.
 
-use std::sync::Arc;
-
-use datafusion::common::tree_node::TreeNode;
-use datafusion::logical_expr::LogicalPlan;
 use futures::future::try_join_all;
-use purvey_core::plan::{Node, Window};
-use purvey_core::stream::{OutputMode, StreamTable};
-use purvey_core::{Dataset, Error, Result, Session, names};
+use purvey_core::{Dataset, Error, Result};
 use purvey_streaming::Settings;
 
-use super::{Ending, Errors, Run, RunOptions, Runtime, Task};
-use crate::buffer::{Buffer, Exchange, History, MemoryBuffer};
-use crate::graph::{Body, Graph};
-use crate::stages::is_safe;
-
-/// The stages that this process runs, given the `sinks` that were chosen, and what joins them.
-pub(super) async fn arrange(
-    graph: &Arc<Graph>,
-    session: &Session,
-    options: &RunOptions,
-    sinks: Vec<usize>,
-) -> Result<(Vec<usize>, Option<Exchange>)> {
-    let buffer = graph.buffer.clone().unwrap_or_else(|| Arc::new(MemoryBuffer::new()));
-    if options.run_id.as_ref().is_some_and(|id| !is_safe(id)) {
-        let message =
-            "is made of ASCII letters, digits, `_` and `-`, and starts with one of the first two";
-        return Err(Error::setting("run-id", message));
-    }
-    if options.dry_run && options.runtime != Runtime::Mock {
-        return Err(Error::setting("dry-run", "buffers would be written; use the `mock` runtime"));
-    }
-    let (tasks, run) = match &options.runtime {
-        Runtime::Mock => return Ok((sinks, None)),
-        Runtime::Local => {
-            (graph.upstream(&sinks).into_iter().collect(), local_run(graph, &*buffer, options)?)
-        }
-        Runtime::Cluster { stage } => {
-            let at = cluster_stage(graph, &*buffer, stage)?;
-            let run = match options.run_id.clone() {
-                Some(run) => run,
-                None => History::of(&*buffer, session, stage).await?.next_run(),
-            };
-            (vec![at], run)
-        }
-    };
-    tracing::info!(name = graph.name, run, "stages are joined by buffers");
-    let exchange =
-        Exchange::new(buffer, run, Arc::clone(graph), session.clone(), Vec::clone(&tasks));
-    Ok((tasks, Some(exchange)))
-}
-
-fn local_run(graph: &Graph, buffer: &dyn Buffer, options: &RunOptions) -> Result<String> {
-    match (&graph.checkpoints, &options.run_id) {
-        (Some(_), _) if !buffer.is_durable() => Err(Error::setting(
-            "runtime",
-            "a checkpoint cannot bring back rows that were in memory; give the pipeline a durable \
-             buffer, or use the `mock` runtime",
-        )),
-        (Some(_), None) => {
-            Err(Error::setting("run-id", "checkpoints belong to a run, so give it an id"))
-        }
-        (_, Some(run)) => Ok(run.clone()),
-        (None, None) => Ok(uuid::Uuid::new_v4().simple().to_string()),
-    }
-}
-
-fn cluster_stage(graph: &Graph, buffer: &dyn Buffer, id: &str) -> Result<usize> {
-    let ids = graph.nodes.iter().map(|node| node.id.as_str());
-    let Some(at) = ids.clone().position(|known| known == id) else {
-        return Err(Error::setting("stage", format!("no stage `{id}`{}", names::hint(id, ids))));
-    };
-    if !buffer.is_durable() {
-        let message =
-            "separate processes need a durable buffer; give the pipeline one with `buffer`";
-        return Err(Error::setting("runtime", message));
-    }
-    match graph.nodes.iter().find_map(|node| Some((node, &graph.nodes[*node.needs.first()?]))) {
-        None => Ok(at),
-        Some((factory, needed)) => Err(Error::setting(
-            "runtime",
-            format!(
-                "`{}` takes the output of the factory `{}` in memory, so they cannot be separate \
-                 processes; run them as one `Stage::pipeline`",
-                factory.id, needed.id
-            ),
-        )),
-    }
-}
+use super::{Ending, Errors, Run, Runtime, Task};
+use crate::buffer::{Exchange, History};
+use crate::graph::Body;
 
 impl Run {
     fn is_cluster(&self) -> bool {
@@ -196,48 +115,5 @@ impl Run {
             }
         }
         task.stream(dataset, settings, channel.epoch_writer()).await
-    }
-
-    /// The modes to try for a stage's buffer, so that the outputs get what they would if fused.
-    fn output_modes(&self, at: usize, dataset: &Dataset) -> Vec<OutputMode> {
-        let nodes = &self.graph.nodes;
-        let Survey { mode_of_inputs, groups, has_windows } = Survey::of(dataset);
-        if let Some(mode) = nodes[at].output_mode.or(mode_of_inputs) {
-            return vec![mode];
-        }
-        let mut wanted =
-            self.graph.downstream(at).into_iter().filter_map(|it| nodes[it].output_mode);
-        let wanted = wanted.find(|&mode| mode != OutputMode::Append).unwrap_or_default();
-        // A later stage may group windows again, which it can only do with finished ones.
-        let is_last = nodes.iter().all(|node| node.is_task() || !node.inputs.contains(&at));
-        match groups && (is_last || !has_windows) {
-            true => vec![wanted, OutputMode::Append],
-            false => vec![OutputMode::Append, wanted],
-        }
-    }
-}
-
-/// What in a plan bears on its output mode.
-#[derive(Default)]
-struct Survey {
-    /// That of an input, unless it is `append`.
-    mode_of_inputs: Option<OutputMode>,
-    groups: bool,
-    has_windows: bool,
-}
-
-impl Survey {
-    fn of(dataset: &Dataset) -> Self {
-        let mut found = Self::default();
-        let _ = dataset.plan().exists(|plan| {
-            let mode = StreamTable::of(plan).map(|table| table.source().output_mode());
-            found.mode_of_inputs =
-                found.mode_of_inputs.or(mode.filter(|&it| it != OutputMode::Append));
-            found.groups |= matches!(plan, LogicalPlan::Aggregate(_));
-            found.has_windows |=
-                Node::of(plan).is_some_and(|node| node.operator::<Window>().is_some());
-            Ok(false)
-        });
-        found
     }
 }

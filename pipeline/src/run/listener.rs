@@ -1,6 +1,4 @@
-//! Those who hear of a run, and those who may refuse it.
-
-use purvey_core::{Result, Session};
+//! Those who hear of a run.
 
 use super::Audit;
 
@@ -34,19 +32,5 @@ impl Listener for Log {
     /// Not as an error, as the run returns it.
     fn failed(&self, audit: &Audit) {
         tracing::info!(name = audit.name, error = audit.error, "{} failed", audit.role);
-    }
-}
-
-/// Can refuse a stage or a property. It is asked before anything runs, and all that it refuses is
-/// reported together.
-pub trait Guard: Send + Sync {
-    /// Judges the stage `id`, whose properties are those of `session`.
-    fn stage(&self, _id: &str, _session: &Session) -> Result<()> {
-        Ok(())
-    }
-
-    /// Judges a property of the pipeline or of one of its stages. A driver's parameters are among them.
-    fn property(&self, _key: &str, _value: &str) -> Result<()> {
-        Ok(())
     }
 }

@@ -1,12 +1,8 @@
-//! How a run goes, and the handle that watches and stops it.
+//! How a run goes.
 
-use std::sync::Arc;
-
-use parking_lot::Mutex;
 use purvey_core::{Error, Result, names};
-use tokio_util::sync::CancellationToken;
 
-use super::{Audit, Ledger};
+use super::Control;
 
 /// How the stages of a graph are joined. All three give the same rows.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -105,41 +101,5 @@ impl RunOptions {
     /// Lets `control` watch and stop the run.
     pub fn control(self, control: &Control) -> Self {
         Self { control: control.clone(), ..self }
-    }
-}
-
-/// Watches and stops a run from another task. Clones control the same run.
-#[derive(Clone, Debug, Default)]
-pub struct Control {
-    pub(crate) stop: CancellationToken,
-    ledger: Arc<Mutex<Option<Arc<Ledger>>>>,
-}
-
-impl Control {
-    /// A handle to give to [`RunOptions::control`].
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Asks the run to stop, and returns at once.
-    ///
-    /// A stream commits the epoch under way. Any other consumer finds its rows end in an error, so
-    /// that a write leaves the old data; the run then fails, as its work is not done.
-    pub fn stop(&self) {
-        self.stop.cancel();
-    }
-
-    /// The run so far, or `None` if it has not started.
-    pub fn audit(&self) -> Option<Audit> {
-        self.ledger.lock().as_ref().map(|ledger| ledger.audit())
-    }
-
-    /// A handle that is stopped whenever `outer` is.
-    pub(crate) fn within(outer: &CancellationToken) -> Self {
-        Self { stop: outer.child_token(), ..Self::default() }
-    }
-
-    pub(crate) fn watch(&self, ledger: &Arc<Ledger>) {
-        *self.ledger.lock() = Some(Arc::clone(ledger));
     }
 }

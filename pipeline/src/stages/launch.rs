@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use purvey_core::{Error, Result, Session, names};
 
 use super::Pipeline;
-use crate::{Control, Fault, RunOptions, Runtime};
+use crate::{Control, RunOptions, Runtime};
 
 const USAGE: &str = "\
 Options:
@@ -61,10 +61,7 @@ impl Pipeline {
         };
         match pipeline.run_with(session, options.control(&control)).await {
             Ok(_) => ExitCode::SUCCESS,
-            Err(faults) if faults.audit().is_none() && faults.iter().any(Fault::is_mistake) => {
-                fail(&faults, 2)
-            }
-            Err(faults) => fail(&faults, 1),
+            Err(faults) => fail(&faults, faults.exit_code()),
         }
     }
 

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
 use datafusion::common::tree_node::TreeNodeRecursion;
 use futures::{FutureExt, TryStreamExt};
+use purvey_core::stream::StreamTable;
 use purvey_core::stream::erased::{AnyReader, AnySource, Json};
 use purvey_storage::Location;
 
@@ -14,7 +15,6 @@ use super::records;
 use crate::stream::ReadContext;
 use crate::testing::Compare;
 use crate::{Dataset, Error, Result, Row};
-use purvey_core::stream::StreamTable;
 
 /// Checks that the one source of `stream` keeps the contract of
 /// [`StreamReader`](crate::stream::StreamReader), and gives the rows that it holds.
@@ -84,6 +84,11 @@ impl Subject {
                 return Err(fault("it gave a range after its status said that it had ended"));
             }
             reader.advance(&range)?;
+            let is_repeated =
+                steps.last().is_some_and(|last: &Step| last.range.get() == range.get());
+            if is_repeated && reader.position()?.get() == from.get() {
+                return Err(fault("it gave one range again; `advance` must move past a range"));
+            }
             has_ended = reader.status().ended;
             let rows = self.read(&mut *reader, &range).await?;
             same(&self.read(&mut *reader, &range).await?, &rows, "a range gave other rows again")?;

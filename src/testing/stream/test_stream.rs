@@ -8,12 +8,13 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
+use purvey_core::record::own_schema_of;
+use purvey_core::stream::StreamTable;
 use tokio::sync::watch;
 
 use super::law::Trial;
 use crate::stream::{Part, ReadContext, ReadStatus, StreamReader, StreamSource};
 use crate::{Columns, Dataset, Error, Record, Result, Row, Session, Supplier, record};
-use purvey_core::stream::StreamTable;
 
 /// A stream of the records that a test adds. It keeps them all, so any query can read it again.
 ///
@@ -42,8 +43,7 @@ impl<T: Record> TestStream<T> {
     /// A stream with no records yet.
     pub fn new() -> Self {
         let no_columns = || Error::schema("`Row` has no columns; use `TestStream::with_schema`");
-        let schema = purvey_core::record::own_schema_of::<T>()
-            .and_then(|schema| schema.ok_or_else(no_columns));
+        let schema = own_schema_of::<T>().and_then(|schema| schema.ok_or_else(no_columns));
         Self { tape: schema.map(Tape::new), record: PhantomData }
     }
 

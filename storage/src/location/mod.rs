@@ -1,5 +1,6 @@
 //! A file or a folder on a local disk or an object store, and what can be done to one.
 
+mod address;
 mod disk;
 mod parse;
 mod requests;
@@ -13,53 +14,13 @@ use datafusion::execution::runtime_env::RuntimeEnv;
 use object_store::ObjectStore;
 use object_store::path::Path;
 use purvey_core::{Error, Result, Session};
-use serde::{Deserialize, Serialize};
 use url::Url;
 
+pub use address::Address;
+use address::extension;
 pub(crate) use disk::{delete_where, make_folder};
 pub use parse::redact;
 pub use requests::Entry;
-
-/// After a dot, a longer word is more likely the end of a folder's name.
-const LONGEST_EXTENSION: usize = 8;
-
-/// Where a [`Location`] is, without its store: the part that a plan may hold. It has no secret.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Address {
-    /// The scheme and host.
-    store: Url,
-    /// The key in the store, with no `/` at either end.
-    path: String,
-    /// The user's own spelling, for messages.
-    shown: String,
-}
-
-impl Address {
-    /// Reads a local path or a URL.
-    ///
-    /// A relative path starts at the current folder. After the host, a URL is plain text, as it is
-    /// for the clouds' own tools: `%`, `#` and spaces are themselves. Only `file:` URLs are
-    /// percent-decoded.
-    pub fn parse(text: &str) -> Result<Self> {
-        parse::address(text)
-    }
-
-    /// The last part of the path.
-    pub fn name(&self) -> &str {
-        self.path.rsplit('/').next().unwrap_or_default()
-    }
-
-    /// See [`Location::extension`].
-    pub fn extension(&self) -> Option<&str> {
-        extension(self.name())
-    }
-}
-
-impl fmt::Display for Address {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.shown)
-    }
-}
 
 /// A file or a folder, together with its store. It need not exist.
 ///
@@ -205,14 +166,6 @@ impl Location {
     fn moved(&self, path: Path, shown: String) -> Self {
         Self { store: Arc::clone(&self.store), store_url: Arc::clone(&self.store_url), path, shown }
     }
-}
-
-fn extension(name: &str) -> Option<&str> {
-    let (stem, extension) = name.rsplit_once('.')?;
-    let is_a_kind = extension.len() <= LONGEST_EXTENSION
-        && extension.starts_with(|first: char| first.is_ascii_alphabetic())
-        && extension.bytes().all(|byte| byte.is_ascii_alphanumeric());
-    (is_a_kind && !stem.is_empty()).then_some(extension)
 }
 
 impl PartialEq for Location {

@@ -26,9 +26,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use datafusion::arrow::datatypes::{Schema, SchemaRef};
+use datafusion::arrow::datatypes::SchemaRef;
 use purvey_core::stream::StreamTable;
-use purvey_core::{Dataset, Error, Record, Result, Row, Session, Supplier, record, schema};
+use purvey_core::{Dataset, Error, Record, Result, Row, Session, Supplier, record};
 use purvey_formats::Format;
 use purvey_storage::{Listing, Location};
 
@@ -36,6 +36,8 @@ pub use options::{FileOrder, FilesOptions};
 use stream::FileStream;
 use table::FileTable;
 pub use table::files_seen;
+
+use crate::declared;
 
 /// What plans call the table.
 const TABLE: &str = "files";
@@ -115,14 +117,7 @@ async fn rows(
     record: Option<SchemaRef>,
 ) -> Result<Dataset> {
     options.check()?;
-    let declared = match (&options.schema, record) {
-        (Some(text), _) => Some(schema::parse(text)?),
-        (None, Some(record)) => {
-            let fields = record.fields().iter().map(|field| schema::without_defaults(field));
-            Some(Schema::new(fields.collect::<Vec<_>>()))
-        }
-        (None, None) => None,
-    };
+    let declared = declared::columns(options.schema.as_deref(), record.as_ref())?;
 
     refuse_pipe(session, &options.path).await?;
     let listing = Listing::of(session, &options.path).await?;

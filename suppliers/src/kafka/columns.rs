@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use itertools::Itertools;
-use purvey_core::{Error, Result, names, schema};
+use purvey_core::{Error, Result, names};
 use purvey_formats::{Format, Guess, ReadOptions, Survey};
 
 use super::client::Raw;
 use super::decode::Own;
 use super::options::{Options, Value};
+use crate::declared;
 
 #[derive(Debug)]
 pub(super) struct Columns {
@@ -30,14 +31,7 @@ impl Columns {
     pub fn of(options: &Options, record: Option<SchemaRef>) -> Result<(Self, Option<Schema>)> {
         refuse_what_does_not_apply(options)?;
         let kept = kept(options)?;
-        let declared = match (&options.schema, &record) {
-            (Some(text), _) => Some(schema::parse(text)?),
-            (None, Some(record)) => {
-                let fields = record.fields().iter().map(|field| schema::without_defaults(field));
-                Some(Schema::new(fields.collect_vec()))
-            }
-            (None, None) => None,
-        };
+        let declared = declared::columns(options.schema.as_deref(), record.as_ref())?;
         let is_in = |schema: &Schema, field: &Field| schema.index_of(field.name()).is_ok();
         if let Some(record) = record.filter(|_| !kept.is_empty())
             && let Some((_, field)) = kept.iter().find(|(_, field)| !is_in(&record, field))

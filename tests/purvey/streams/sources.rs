@@ -107,6 +107,7 @@ struct Partitioned {
     seconds: Arc<Vec<Vec<i64>>>,
     read: usize,
     forgets_its_position: bool,
+    is_stuck: bool,
     mode: OutputMode,
     /// How far its own watermark moves with each epoch, in seconds.
     own_watermark: Option<i64>,
@@ -119,6 +120,7 @@ impl Partitioned {
             seconds,
             read: 0,
             forgets_its_position: false,
+            is_stuck: false,
             mode: OutputMode::Append,
             own_watermark: None,
         }
@@ -175,7 +177,7 @@ impl StreamReader for Partitioned {
     }
 
     fn advance(&mut self, range: &usize) {
-        self.read = range + 1;
+        self.read = range + usize::from(!self.is_stuck);
     }
 
     fn position(&self) -> usize {
@@ -232,6 +234,8 @@ async fn a_source_of_whole_results_keeps_its_last_one_while_another_has_news() {
 async fn the_kit_finds_a_broken_source_and_a_broken_law() {
     let source = Partitioned::new(&[&[1, 2], &[3]]);
     assert_eq!(check_source(&source.clone().dataset()).await.unwrap().len(), 3);
+    let stuck = Partitioned { is_stuck: true, ..source.clone() }.dataset();
+    assert_says(check_source(&stuck).await.unwrap_err(), &["`advance` must move past"]);
     let forgetful = Partitioned { forgets_its_position: true, ..source }.dataset();
     assert_says(check_source(&forgetful).await.unwrap_err(), &["did not resume with the rest"]);
 
