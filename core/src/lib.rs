@@ -5,6 +5,7 @@
 //! This crate is a part of [`purvey`](https://docs.rs/purvey): depend on that one. Whatever it does
 //! not re-export is internal, and may change in any release.
 
+mod batch;
 mod checked;
 mod closed;
 mod closure;
@@ -30,6 +31,8 @@ mod transformation;
 pub mod travel;
 mod versioned;
 
+#[doc(hidden)]
+pub use batch::batch_of;
 #[doc(hidden)]
 pub use closed::Closed;
 pub use closure::Closure;

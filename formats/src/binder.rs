@@ -2,12 +2,10 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{
-    ArrayRef, RecordBatch, RecordBatchOptions, new_empty_array, new_null_array,
-};
+use datafusion::arrow::array::{ArrayRef, RecordBatch, new_empty_array, new_null_array};
 use datafusion::arrow::datatypes::{FieldRef, Fields, Schema, SchemaRef};
 use itertools::Itertools;
-use purvey_core::{Error, Result, schema};
+use purvey_core::{Error, Result, batch_of, schema};
 
 use crate::names;
 
@@ -90,14 +88,4 @@ pub(crate) fn picked(table: &Schema, projection: Option<&[usize]>) -> Result<Vec
 pub(crate) fn projected(table: &Schema, picked: &[usize]) -> SchemaRef {
     let fields: Fields = picked.iter().map(|&at| schema::without_hints(table.field(at))).collect();
     Arc::new(Schema::new_with_metadata(fields, table.metadata().clone()))
-}
-
-/// A batch that knows its count of rows even if it has no column.
-pub(crate) fn batch_of(
-    schema: &SchemaRef,
-    columns: Vec<ArrayRef>,
-    rows: usize,
-) -> Result<RecordBatch> {
-    let options = RecordBatchOptions::new().with_row_count(Some(rows));
-    Ok(RecordBatch::try_new_with_options(Arc::clone(schema), columns, &options)?)
 }

@@ -12,7 +12,7 @@ use std::fmt;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch, RecordBatchOptions};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use datafusion::arrow::datatypes::{DataType, SchemaRef};
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::error::Result as EngineResult;
@@ -26,7 +26,7 @@ use datafusion::physical_plan::{
 };
 use futures::{StreamExt, TryStreamExt, stream};
 use purvey_core::plan::stack;
-use purvey_core::{Error, Result};
+use purvey_core::{Error, Result, batch_of};
 
 pub(crate) use count::Count;
 pub(crate) use input::Input;
@@ -174,7 +174,7 @@ fn plain(schema: SchemaRef, partitions: usize) -> Arc<PlanProperties> {
 /// The first columns of `batch` under `schema`, whose names and metadata may have been lost on the way.
 pub(crate) fn relabel(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
     let columns = batch.columns().iter().take(schema.fields().len()).cloned().collect();
-    with_columns(batch, Arc::clone(schema), columns)
+    batch_of(schema, columns, batch.num_rows())
 }
 
 /// A few views may point into large buffers, all of which would be sent.
@@ -184,10 +184,5 @@ pub(crate) fn compact(batch: &RecordBatch) -> Result<RecordBatch> {
         DataType::BinaryView => Arc::new(column.as_binary_view().gc()),
         _ => Arc::clone(column),
     };
-    with_columns(batch, batch.schema(), batch.columns().iter().map(compacted).collect())
-}
-
-fn with_columns(batch: &RecordBatch, schema: SchemaRef, all: Vec<ArrayRef>) -> Result<RecordBatch> {
-    let rows = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-    Ok(RecordBatch::try_new_with_options(schema, all, &rows)?)
+    batch_of(batch.schema_ref(), batch.columns().iter().map(compacted).collect(), batch.num_rows())
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
+use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{FieldRef, Schema, SchemaRef};
 use datafusion::common::{DFSchema, DFSchemaRef};
 use datafusion::execution::SendableRecordBatchStream;
@@ -13,7 +13,7 @@ use futures::StreamExt;
 use super::pass_through::{Pass, Start};
 use super::{Flow, Operator};
 use crate::travel::Abroad;
-use crate::{Error, Place, Result};
+use crate::{Error, Place, Result, batch_of};
 
 /// Fails on a null in any of its columns, which from here on are not nullable.
 ///
@@ -84,6 +84,5 @@ fn check(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
             ));
         }
     }
-    let rows = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-    Ok(RecordBatch::try_new_with_options(Arc::clone(schema), batch.columns().to_vec(), &rows)?)
+    batch_of(schema, batch.columns().to_vec(), batch.num_rows())
 }

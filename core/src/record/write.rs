@@ -6,7 +6,7 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use datafusion::arrow::array::{ArrayRef, RecordBatch};
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Fields, SchemaRef};
 use itertools::Itertools;
 use serde::Serialize;
@@ -16,7 +16,7 @@ use super::layout::Layout;
 use super::{Record, Row, row};
 use crate::schema::resolve::{may_be_missing, missing, names_of};
 use crate::schema::{convert, hints, without_hints};
-use crate::{Error, Place, Result};
+use crate::{Error, Place, Result, batch_of};
 
 /// Makes a batch with the columns of `schema`, taken from the records' fields by name.
 ///
@@ -98,6 +98,5 @@ pub(super) fn assemble(
     };
     let positions = hints::pair(schema.fields(), &known).map_err(Error::schema)?;
     let columns = schema.fields().iter().zip(positions).map(make).try_collect()?;
-    let options = RecordBatchOptions::new().with_row_count(Some(rows));
-    Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)
+    batch_of(schema, columns, rows)
 }

@@ -1,6 +1,7 @@
 //! Sessions with settings of their own.
 
 use std::collections::BTreeMap;
+use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -159,5 +160,15 @@ impl SessionBuilder {
             config.set_extension(Arc::new(Link { remote, parts: self.threads }));
         }
         Ok(config)
+    }
+}
+
+impl fmt::Debug for SessionBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // Properties and the options of stores may be secrets.
+        f.debug_struct("SessionBuilder")
+            .field("memory_limit", &self.memory_limit)
+            .field("threads", &self.threads)
+            .finish_non_exhaustive()
     }
 }

@@ -9,13 +9,13 @@ use datafusion::arrow::compute::concat_batches;
 use datafusion::arrow::datatypes::{Fields, SchemaRef};
 use encoding_rs::UTF_8;
 use itertools::Itertools;
-use purvey_core::{Error, Result};
+use purvey_core::{Error, Result, batch_of};
 
 use super::faults::{not_text, refusal};
 use super::splitter::Content;
 use super::table::Lines;
 use super::{BadRow, Block, Faults, Guess, Layout, Splitter, Survey, Table};
-use crate::binder::{batch_of, picked, projected};
+use crate::binder::{picked, projected};
 use crate::flaw::Flaw;
 use crate::input::{encoding, lines};
 use crate::value::Rules;

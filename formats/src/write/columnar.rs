@@ -3,7 +3,7 @@
 use std::mem;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
+use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, FieldRef, Fields, IntervalUnit, Schema, SchemaRef};
 use datafusion::arrow::ipc::CompressionType;
@@ -13,7 +13,7 @@ use datafusion::parquet::arrow::ArrowWriter;
 use datafusion::parquet::basic;
 use datafusion::parquet::errors::ParquetError;
 use datafusion::parquet::file::properties::WriterProperties;
-use purvey_core::{Error, Result, schema};
+use purvey_core::{Error, Result, batch_of, schema};
 
 use super::{File, unsupported};
 use crate::{Compression, Format};
@@ -112,11 +112,7 @@ impl File for ArrowFile {
     fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         let columns = batch.columns().iter().zip(self.schema.fields());
         let columns = columns.map(|(column, field)| cast(column, field.data_type()));
-        let batch = RecordBatch::try_new_with_options(
-            Arc::clone(&self.schema),
-            columns.collect::<Result<_, _>>()?,
-            &RecordBatchOptions::new().with_row_count(Some(batch.num_rows())),
-        )?;
+        let batch = batch_of(&self.schema, columns.collect::<Result<_, _>>()?, batch.num_rows())?;
         Ok(self.writer.write(&batch)?)
     }
 

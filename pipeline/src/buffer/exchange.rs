@@ -4,14 +4,13 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::streaming::StreamingTable;
 use futures::{StreamExt, TryStreamExt};
 use parking_lot::Mutex;
 use purvey_consumers::PullDataset;
 use purvey_core::stream::{StreamInfo, StreamTable};
-use purvey_core::{Batches, BoxConsumer, Consumer, Dataset, Error, Result, Row, Session};
+use purvey_core::{Batches, BoxConsumer, Consumer, Dataset, Error, Result, Row, Session, batch_of};
 use tokio::sync::OnceCell;
 
 use super::notes::{self, EpochNote, Header, StreamHeader};
@@ -129,8 +128,7 @@ pub(super) fn conform(rows: Batches, schema: SchemaRef) -> Batches {
     let conformed = rows.try_filter(|batch| std::future::ready(batch.num_rows() > 0));
     let conformed = conformed.map(move |batch| {
         let (_, columns, rows) = batch?.into_parts();
-        let options = RecordBatchOptions::new().with_row_count(Some(rows));
-        Ok(RecordBatch::try_new_with_options(Arc::clone(&schema), columns, &options)?)
+        batch_of(&schema, columns, rows)
     });
     conformed.boxed()
 }

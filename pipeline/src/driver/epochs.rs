@@ -52,9 +52,7 @@ impl Driver {
         };
         settings.retry_delay = self.policy.retry_delay.unwrap_or(settings.retry_delay);
 
-        let control = self.control.clone().unwrap_or_default();
-        let _listening =
-            self.control.is_none().then(|| control.stop_on_signal(|| ())).transpose()?;
+        let (control, _listening) = self.stopper()?;
         let consumer = EachEpoch { current: Mutex::new(started.pipeline.clone()), started };
         let query = purvey_streaming::start(dataset, settings, BoxConsumer::new(consumer)).await?;
         tokio::select! {

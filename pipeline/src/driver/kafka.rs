@@ -31,8 +31,8 @@ impl Driver {
                 kafka = kafka.property(property, value);
             }
         }
-        let text = purvey_core::schema::parse("key string, value string, topic string")?;
-        let records = kafka.get(&started.session).await?.with_schema(&text)?;
+        let text = "key string, value string, topic string";
+        let records = kafka.get(&started.session).await?.with_schema(text)?;
         self.follow(started, records, Some(DEFAULT_DURATION)).await
     }
 }

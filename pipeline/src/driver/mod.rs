@@ -12,6 +12,7 @@ use std::time::Duration;
 use async_trait::async_trait;
 use indexmap::IndexMap;
 use purvey_core::{Error, Result, Session, names};
+use tokio_util::sync::DropGuard;
 
 pub use parameters::Parameters;
 
@@ -102,10 +103,16 @@ impl Driver {
     ) -> Result<Outcome> {
         let Started { session, pipeline, options, .. } =
             self.start(Parameters::parse(arguments)?, &[]).await?;
-        let control = self.control.clone().unwrap_or_default();
-        let _listening =
-            self.control.is_none().then(|| control.stop_on_signal(|| ())).transpose()?;
+        let (control, _listening) = self.stopper()?;
         Ok(pipeline.run_with(&session, options.control(&control)).await?)
+    }
+
+    /// The control that was given, or else one that signals stop for as long as its guard lives.
+    fn stopper(&self) -> Result<(Control, Option<DropGuard>)> {
+        let control = self.control.clone().unwrap_or_default();
+        let listening =
+            self.control.is_none().then(|| control.stop_on_signal(|| ())).transpose()?;
+        Ok((control, listening))
     }
 
     async fn start(&self, parameters: Parameters, required: &[&str]) -> Result<Started> {

@@ -127,6 +127,8 @@ impl<T> fmt::Debug for Need<T> {
 pub type Assemble<Input> = Box<dyn Fn(Vec<Option<Value>>) -> Option<Input> + Send + Sync>;
 
 /// The needs that make up `Input`: `()`, one [`Need`], or a tuple of two to six.
+///
+/// It is not for implementing.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` does not ask for `{Input}`",
     note = "return one `Need` for each part of the factory's `Input`, in the same order"

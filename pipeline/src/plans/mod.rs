@@ -7,6 +7,7 @@
 mod deserialize;
 mod document;
 mod gather;
+mod overlay;
 mod query;
 mod register;
 mod repositories;

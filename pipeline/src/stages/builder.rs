@@ -1,5 +1,6 @@
 //! Drawing a pipeline.
 
+use std::fmt;
 use std::marker::PhantomData;
 use std::path::Path;
 use std::sync::Arc;
@@ -167,5 +168,13 @@ impl<Last> PipelineBuilder<Last> {
     /// Checks the graph, and reports every fault in it at once. It touches no data.
     pub fn build(self) -> Result<Pipeline, Faults> {
         self.draft.build().map(|graph| Pipeline { graph: Arc::new(graph) })
+    }
+}
+
+impl<Last> fmt::Debug for PipelineBuilder<Last> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PipelineBuilder")
+            .field("name", &self.draft.graph.name)
+            .finish_non_exhaustive()
     }
 }

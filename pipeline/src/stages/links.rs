@@ -1,5 +1,6 @@
 //! The traits through which the compiler checks an edge.
 
+use std::fmt;
 use std::sync::Arc;
 
 use purvey_core::{Consumer, Dataset, Error, Record, Result, Supplier, Transformation};
@@ -26,6 +27,8 @@ impl Takes {
 }
 
 /// What a stage can take: `()`, a `Dataset<A>`, a tuple of two to four datasets, or a `Vec` of them.
+///
+/// It is not for implementing.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be the input of a stage",
     note = "a stage takes a `Dataset<A>`, a tuple of two to four datasets, or a `Vec` of them"
@@ -39,6 +42,8 @@ pub trait StageInputs: Sized + 'static {
 }
 
 /// The stages that an edge starts at: one, a tuple of two to four, or an array.
+///
+/// It is not for implementing.
 #[diagnostic::on_unimplemented(
     message = "an edge cannot start at `{Self}`",
     note = "give `&stage`, `(&a, &b)` or `[&a, &b]`, where each stage gives a dataset"
@@ -117,6 +122,8 @@ impl<I, A: Record, const N: usize> Parents for [&Stage<I, Dataset<A>>; N] {
 
 /// A [`Stage`] that takes `In`, or a supplier, transformation or consumer that can be one.
 /// `Marker` only keeps these apart, and is always inferred.
+///
+/// It is not for implementing.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a stage that takes `{In}`",
     note = "a chain starts with a supplier, and each later stage takes what the one before it gives",
@@ -210,5 +217,15 @@ impl From<&str> for StageName {
 impl From<String> for StageName {
     fn from(id: String) -> Self {
         Self(Named::Id(id))
+    }
+}
+
+impl fmt::Debug for StageName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let id = match &self.0 {
+            Named::Itself(spec) => spec.id.as_ref(),
+            Named::Id(id) => Some(id),
+        };
+        f.debug_tuple("StageName").field(&id).finish()
     }
 }

@@ -65,6 +65,7 @@ impl TryFrom<String> for SaveMode {
     }
 }
 
+#[doc(hidden)]
 impl From<SaveMode> for String {
     fn from(mode: SaveMode) -> Self {
         mode.to_string()

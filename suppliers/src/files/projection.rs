@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
+use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{FieldRef, Schema, SchemaRef};
 use itertools::Itertools;
-use purvey_core::{Counters, Result, schema};
+use purvey_core::{Counters, Result, batch_of, schema};
 use purvey_formats::match_fields;
 
 use super::columns::{Columns, Source};
@@ -59,7 +59,6 @@ impl Projection {
         };
         let columns = self.slots.iter().zip(self.schema.fields()).map(column).try_collect()?;
         file.counters.add(Counters::ROWS_READ, rows as u64);
-        let count = RecordBatchOptions::new().with_row_count(Some(rows));
-        Ok(RecordBatch::try_new_with_options(Arc::clone(&self.schema), columns, &count)?)
+        batch_of(&self.schema, columns, rows)
     }
 }
