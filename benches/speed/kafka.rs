@@ -78,7 +78,7 @@ fn count(address: &str) -> Outcome<Duration> {
         .set("enable.auto.offset.store", "false")
         // As purvey has them. By default the loop would sleep for a second at each full queue.
         .set("fetch.queue.backoff.ms", "10")
-        .set("fetch.wait.max.ms", "100")
+        .set("fetch.wait.max.ms", "10")
         .create()?;
     let mut partitions = TopicPartitionList::new();
     for partition in 0..PARTITIONS {

@@ -17,13 +17,13 @@ use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{DisplayFormatType, ExecutionPlan, Partitioning};
-use futures::{StreamExt, TryFutureExt, TryStreamExt, stream};
+use futures::{TryFutureExt, TryStreamExt};
 use itertools::Itertools;
 use purvey_core::{Counters, Error, Result};
 use tokio::sync::OnceCell;
 
 use super::Position;
-use super::client::{Cluster, Fetcher, Losses, Span};
+use super::client::{Cluster, Losses, Span, read_in_turn};
 use super::options::Options;
 use super::position::Extents;
 use super::rows::{RowMaker, Source};
@@ -146,8 +146,7 @@ pub(super) fn read(
     let maker = RowMaker::new(source, wanted, &context.runtime_env(), counters)?;
     let batches = async move {
         let (cluster, spans) = spans.await?;
-        let reads = Fetcher::with(&cluster, losses).read(&spans, maker.shape()).await?;
-        Ok::<_, Error>(maker.batches(stream::iter(reads).flatten().boxed()))
+        Ok::<_, Error>(maker.batches(read_in_turn(cluster, losses, spans, maker.shape()).await?))
     };
     let schema = Arc::new(source.columns.schema.project(wanted)?);
     Ok(Box::pin(RecordBatchStreamAdapter::new(schema, batches.try_flatten_stream().err_into())))

@@ -95,6 +95,16 @@ async fn tombstones_and_broken_records_do_not_spoil_their_neighbours() {
 }
 
 #[tokio::test]
+async fn a_doubtful_date_is_a_bad_record() {
+    let site = Site::any();
+    let topic = site.topic_of([r#"{"day":"03/04/2026"}"#, r#"{"day":"2026-06-25"}"#]).await;
+    let kafka = site.read(&topic).json::<Row>().schema("day date").bounded();
+    assert_says(all(kafka.clone()).await.unwrap_err(), &["offset 0", "`date_format`"]);
+    let rows = lines(kafka.bad_rows(BadRows::Skip).boxed()).await.unwrap();
+    assert_eq!(rows, ["day", "2026-06-25"]);
+}
+
+#[tokio::test]
 async fn a_function_decodes_one_value() {
     let site = Site::any();
     let topic = site.topic_of(["a", "x", "ff", "y", "boom", "10"]).await;

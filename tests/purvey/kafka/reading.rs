@@ -1,6 +1,7 @@
 //! The raw columns, and bounded reads.
 
 use purvey::internal::kafka_client::{Cluster, Connection};
+use purvey::kafka::Position;
 use purvey::prelude::*;
 use rdkafka::message::{Header, OwnedHeaders};
 
@@ -45,6 +46,22 @@ async fn partitions_are_read_side_by_side_and_each_in_order() {
         assert!(own.eq((partition..40_000).step_by(4)), "partition {partition}");
     }
     assert_eq!(session.counters().get("rows_read"), 40_000);
+}
+
+#[tokio::test]
+async fn partitions_that_wait_their_turn_are_read_whole_and_no_further() {
+    let site = Site::any();
+    let topic = site.topic("turns", 40).await;
+    // Three are too long to be fetched ahead together, and the others too many.
+    let length = |partition| if partition < 3 { 33_000 } else { 3 };
+    let numbers = |partition: i32, count| (0..count).map(move |n| partition * 100_000 + n);
+    let sent = (0..40).flat_map(|at| numbers(at, length(at) + 2).map(move |n| record(at, n)));
+    site.send(&topic, sent).await;
+
+    let end = Position::offsets((0..40).map(|at| (&topic, at, length(at).into())));
+    let session = Session::builder().threads(1).build().unwrap();
+    let read = site.numbers(&topic).end(end).collect(&session).await.unwrap();
+    assert!(read.into_iter().eq((0..40).flat_map(|at| numbers(at, length(at))).map(i64::from)));
 }
 
 #[tokio::test]

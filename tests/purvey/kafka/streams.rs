@@ -106,6 +106,31 @@ async fn partitions_that_appear_later_are_read_from_their_start() {
 }
 
 #[tokio::test]
+async fn a_stream_whose_partitions_wake_up_by_and_by_gives_each_record_once() {
+    let site = Site::any();
+    let topic = site.topic("waking", 9).await;
+    let mut stream = stepper(site.numbers(&topic)).await;
+    // Some of these fit into the room that is fetched ahead, and some have it shared out anew.
+    for awake in [1, 2, 3, 4, 9, 1] {
+        let numbers = || (0..awake).map(|partition| (partition, awake * 10 + partition));
+        site.send(&topic, numbers().map(|(partition, n)| record(partition, n))).await;
+        let expected: Vec<i64> = numbers().map(|(_, n)| n.into()).collect();
+        assert_eq!(stream.step().await.unwrap(), expected);
+    }
+}
+
+#[tokio::test]
+async fn the_first_epoch_does_not_fetch_its_records_twice() {
+    use purvey::internal::KafkaErrorCode::*;
+    let site = Site::mock();
+    let topic = site.topic_of([1, 2, 3]).await;
+    let mut answers = [RD_KAFKA_RESP_ERR_TOPIC_AUTHORIZATION_FAILED; 50];
+    answers[0] = RD_KAFKA_RESP_ERR_NO_ERROR;
+    site.broker().fail_next(purvey::internal::KafkaRequest::Fetch, &answers).unwrap();
+    assert_eq!(stepper(site.numbers(&topic)).await.step().await.unwrap(), [1, 2, 3]);
+}
+
+#[tokio::test]
 async fn other_topics_on_one_checkpoint_are_refused() {
     let site = Site::any();
     let (one, other) = (site.topic_of([1]).await, site.topic("other", 1).await);

@@ -10,86 +10,31 @@ use datafusion::arrow::array::{
     TimestampMicrosecondBuilder,
 };
 use datafusion::arrow::buffer::OffsetBuffer;
-use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Fields, Schema};
+use datafusion::arrow::datatypes::Schema;
 use itertools::Itertools;
 use purvey_core::{Error, Place, Result, schema};
 use rdkafka::Message;
 use rdkafka::message::Headers;
 
-use super::Partition;
+use super::raw::{header, header_fields};
+use super::{Partition, Raw};
 
 const CHUNK_ROWS: usize = 8192;
 const CHUNK_BYTES: usize = 4 << 20;
 
-/// A column that every record has.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-pub(crate) enum Raw {
-    Key,
-    Value,
-    Topic,
-    Partition,
-    Offset,
-    Timestamp,
-    Headers,
-}
-
-impl Raw {
-    pub const ALL: [Self; 7] = [
-        Self::Key,
-        Self::Value,
-        Self::Topic,
-        Self::Partition,
-        Self::Offset,
-        Self::Timestamp,
-        Self::Headers,
-    ];
-
-    pub fn name(self) -> &'static str {
-        ["key", "value", "topic", "partition", "offset", "timestamp", "headers"][self as usize]
-    }
-
-    pub fn field(self) -> Field {
-        let (data_type, nullable) = match self {
-            Self::Key | Self::Value => (DataType::Binary, true),
-            Self::Topic => (DataType::Utf8, false),
-            Self::Partition => (DataType::Int32, false),
-            Self::Offset => (DataType::Int64, false),
-            Self::Timestamp => (schema::instant(), true),
-            Self::Headers => (DataType::List(header()), false),
-        };
-        Field::new(self.name(), data_type, nullable)
-    }
-}
-
-fn header_fields() -> Fields {
-    vec![Field::new("key", DataType::Utf8, false), Field::new("value", DataType::Binary, true)]
-        .into()
-}
-
-fn header() -> FieldRef {
-    Arc::new(Field::new_list_field(DataType::Struct(header_fields()), true))
-}
-
-/// What chunks hold.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Shape {
-    columns: [bool; Raw::ALL.len()],
-    rows: usize,
-}
+/// The columns that chunks hold.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Shape([bool; Raw::ALL.len()]);
 
 impl Shape {
     pub fn of(columns: impl IntoIterator<Item = Raw>) -> Self {
-        let mut shape = Self { columns: Default::default(), rows: CHUNK_ROWS };
-        columns.into_iter().for_each(|column| shape.columns[column as usize] = true);
+        let mut shape = Self::default();
+        columns.into_iter().for_each(|column| shape.0[column as usize] = true);
         shape
     }
 
-    pub fn one_at_a_time(self) -> Self {
-        Self { rows: 1, ..self }
-    }
-
     fn has(self, column: Raw) -> bool {
-        self.columns[column as usize]
+        self.0[column as usize]
     }
 }
 
@@ -161,7 +106,7 @@ impl Gatherer {
     }
 
     pub fn is_full(&self) -> bool {
-        self.offsets.len() >= self.shape.rows || self.bytes >= CHUNK_BYTES
+        self.offsets.len() >= CHUNK_ROWS || self.bytes >= CHUNK_BYTES
     }
 
     pub fn push(&mut self, record: &impl Message) -> Result<()> {

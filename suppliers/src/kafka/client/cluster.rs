@@ -2,53 +2,23 @@
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use itertools::Itertools;
 use purvey_core::{Error, Result};
-use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer};
+use rdkafka::consumer::{CommitMode, Consumer};
 use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode as Code};
 use rdkafka::metadata::MetadataTopic;
-use rdkafka::{ClientConfig, Offset, TopicPartitionList};
+use rdkafka::{Offset, TopicPartitionList};
 
-use super::{Connection, Detached, Listener, Offsets, Partition, blocking};
-
-/// An attempt cannot be stopped, so the first is short. Slow brokers get longer ones.
-const FIRST_ATTEMPT: Duration = Duration::from_millis(500);
-const LONGEST_ATTEMPT: Duration = Duration::from_secs(5);
-const PAUSE: Duration = Duration::from_millis(100);
-
-/// A broker that is starting or stopping may deny a topic or a login for a moment.
-pub(crate) const DOUBT: Duration = Duration::from_secs(2);
-
-pub(super) type Client = BaseConsumer<Listener>;
+use super::ask::{FIRST_ATTEMPT, Setback};
+use super::native::{Client, list, make_client};
+use super::{Connection, Detached, Offsets, Partition, blocking};
 
 /// A connection for questions. Clones share it.
 #[derive(Clone)]
 pub struct Cluster {
     connection: Arc<Connection>,
-    client: Arc<Detached<Client>>,
-}
-
-/// Why an attempt gave no answer.
-enum Setback {
-    /// It is tried again until the timeout.
-    Passing(String),
-    /// It is believed once it has lasted a while.
-    Doubtful(Error),
-    Denied(Code),
-}
-
-impl From<KafkaError> for Setback {
-    fn from(error: KafkaError) -> Self {
-        match error.rdkafka_error_code() {
-            Some(code @ (Code::TopicAuthorizationFailed | Code::GroupAuthorizationFailed)) => {
-                Self::Denied(code)
-            }
-            Some(code) => Self::Passing(code.to_string()),
-            None => Self::Passing(error.to_string()),
-        }
-    }
+    pub(super) client: Arc<Detached<Client>>,
 }
 
 impl Cluster {
@@ -174,65 +144,6 @@ impl Cluster {
         let offsets = offsets.iter().map(|(partition, &at)| (partition, Offset::Offset(at)));
         self.client.commit(&list(offsets)?, CommitMode::Sync)
     }
-
-    async fn ask<T: Send + 'static>(
-        &self,
-        action: &str,
-        attempt: impl Fn(&Client, Duration) -> Result<T, Setback> + Send + Sync + 'static,
-    ) -> Result<T> {
-        let (connection, listener) = (&self.connection, self.client.context());
-        let (attempt, started) = (Arc::new(attempt), Instant::now());
-        let (mut longest, mut doubted_since) = (FIRST_ATTEMPT, None);
-        loop {
-            let wait = longest.min(connection.timeout.saturating_sub(started.elapsed())).max(PAUSE);
-            let (client, attempt) = (Arc::clone(&self.client), Arc::clone(&attempt));
-            let answer = blocking(move || {
-                let answer = attempt(&client, wait);
-                serve(&client, answer.is_err());
-                answer
-            });
-            let (error, is_doubtful) = match answer.await? {
-                Ok(answer) => {
-                    listener.forget();
-                    return Ok(answer);
-                }
-                Err(Setback::Denied(code)) => return Err(connection.failure(action, code)),
-                Err(Setback::Doubtful(error)) => (error, true),
-                Err(Setback::Passing(_)) if listener.is_denied() => {
-                    let reason = listener.complaint().unwrap_or_default();
-                    let cause = format!("the login failed ({reason}); check the `sasl` properties");
-                    (connection.failure(action, cause), true)
-                }
-                Err(Setback::Passing(reason)) => {
-                    longest = (longest * 2).min(LONGEST_ATTEMPT);
-                    (connection.silence(action, listener.complaint().or(Some(reason))), false)
-                }
-            };
-            doubted_since = is_doubtful.then(|| doubted_since.unwrap_or_else(Instant::now));
-            if started.elapsed() >= connection.timeout
-                || doubted_since.is_some_and(|since| since.elapsed() >= DOUBT)
-            {
-                return Err(error);
-            }
-            tokio::time::sleep(PAUSE).await;
-        }
-    }
-}
-
-pub(super) async fn make_client(
-    connection: &Connection,
-    config: ClientConfig,
-) -> Result<Detached<Client>> {
-    let listener = Listener::new(connection);
-    let made = blocking(move || config.create_with_context(listener).map(Detached::new));
-    made.await?.map_err(|why| connection.refusal(why))
-}
-
-/// Takes the log lines and complaints off the client's common queue, which would grow.
-///
-/// A poll that may not wait returns at the first log line, so one that is `thorough` may.
-pub(super) fn serve(client: &Client, thorough: bool) {
-    while client.poll(Duration::from_millis(thorough.into())).is_some() {}
 }
 
 /// `None` if the topic does not exist.
@@ -249,16 +160,6 @@ fn partitions_of(topic: &MetadataTopic) -> Result<Option<Vec<Partition>>, Setbac
             Ok(Some(numbers.map(|number| Partition::new(Arc::clone(&name), number)).collect()))
         }
     }
-}
-
-pub(super) fn list<'a>(
-    offsets: impl Iterator<Item = (&'a Partition, Offset)>,
-) -> KafkaResult<TopicPartitionList> {
-    let mut list = TopicPartitionList::new();
-    for (partition, offset) in offsets {
-        list.add_partition(&partition.topic, partition.number).set_offset(offset)?;
-    }
-    Ok(list)
 }
 
 fn offsets_in(list: &TopicPartitionList) -> KafkaResult<Offsets> {

@@ -11,7 +11,7 @@ use rdkafka::message::OwnedMessage;
 use rdkafka::{Message, Offset};
 
 use super::chunk::Gatherer;
-use super::cluster::{Client, list, serve};
+use super::native::{Client, list, serve};
 use super::{Detached, Listener, Span};
 
 /// The longest that a call here waits, and so how soon a read that is dropped lets go.
@@ -25,7 +25,7 @@ pub(super) struct Cursor {
     pub offset: i64,
     /// The end of the partition when it was last met. No record before it is still in the queue.
     end_met: i64,
-    /// A record that was met past the end of a span.
+    /// The next record, if it has been met: past the end of a span, or by a peek.
     ahead: Option<OwnedMessage>,
 }
 
@@ -56,11 +56,29 @@ impl Cursor {
 
     /// Gathers the records before `end`. It blocks.
     pub fn gather(&mut self, end: i64, chunk: &mut Gatherer) -> Result<Halt> {
-        serve(&self.client, false);
         if let Some(record) = self.ahead.take_if(|record| record.offset() < end) {
             chunk.push(&record)?;
             self.offset = record.offset() + 1;
         }
+        let halt = self.poll(end, end, chunk)?;
+        if matches!(halt, Halt::Done) {
+            self.offset = end;
+        }
+        Ok(halt)
+    }
+
+    /// Gathers the next record if it is before `end`, and stays where it is. It blocks.
+    pub fn peek(&mut self, end: i64, chunk: &mut Gatherer) -> Result<Halt> {
+        let halt = self.poll(self.offset, end, chunk)?;
+        if let Some(record) = self.ahead.as_ref().filter(|record| record.offset() < end) {
+            chunk.push(record)?;
+        }
+        Ok(halt)
+    }
+
+    /// Gathers the records before `stop`, until it meets another or none is left before `end`.
+    fn poll(&mut self, stop: i64, end: i64, chunk: &mut Gatherer) -> Result<Halt> {
+        serve(&self.client, false);
         while self.ahead.is_none() && self.offset.max(self.end_met) < end {
             if chunk.is_full() {
                 return Ok(Halt::Full);
@@ -70,7 +88,7 @@ impl Cursor {
                     serve(&self.client, true);
                     return Ok(Halt::Waiting);
                 }
-                Some(Ok(record)) if record.offset() >= end => self.ahead = Some(record.detach()),
+                Some(Ok(record)) if record.offset() >= stop => self.ahead = Some(record.detach()),
                 Some(Ok(record)) if record.offset() < self.offset => {}
                 Some(Ok(record)) => {
                     chunk.push(&record)?;
@@ -85,7 +103,6 @@ impl Cursor {
                 }
             }
         }
-        self.offset = end;
         Ok(Halt::Done)
     }
 

@@ -1,6 +1,7 @@
 //! Topics as a stream: each epoch takes a span of every partition that has a backlog.
 
 mod group;
+mod lookout;
 mod place;
 mod ration;
 mod reader;

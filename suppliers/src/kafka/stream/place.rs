@@ -7,7 +7,7 @@ use purvey_core::Result;
 use serde::{Deserialize, Serialize};
 
 use super::witness::{self, Witness};
-use crate::kafka::client::{Cluster, Offsets, Partition, Span};
+use crate::kafka::client::{Cluster, Fetcher, Offsets, Partition, Span};
 use crate::kafka::options::Options;
 use crate::kafka::position::Extents;
 
@@ -41,7 +41,8 @@ impl Place {
         let passed = offsets.iter().map(|(partition, &offset)| {
             partition.span(extents.starts[partition]..offset.min(extents.ends[partition]))
         });
-        let witnesses = witness::first_in(cluster, &passed.collect_vec()).await?;
+        let witnesses =
+            witness::first_in(&mut Fetcher::new(cluster), &passed.collect_vec()).await?;
         Ok(Self { offsets, witnesses })
     }
 

@@ -10,7 +10,7 @@ use itertools::Itertools;
 use purvey_core::Result;
 use serde::{Deserialize, Serialize};
 
-use crate::kafka::client::{Chunk, Cluster, Fetcher, Losses, Partition, Raw, Shape, Span};
+use crate::kafka::client::{Chunk, Cluster, Fetcher, Partition, Raw, Shape, Span};
 use crate::kafka::position::Extents;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -31,12 +31,12 @@ impl Witness {
 
 /// The first record of each span that has one.
 pub(super) async fn first_in(
-    cluster: &Cluster,
+    fetcher: &mut Fetcher,
     spans: &[Span],
 ) -> Result<BTreeMap<Partition, Witness>> {
-    let shape = Shape::of([Raw::Key, Raw::Value, Raw::Timestamp]).one_at_a_time();
+    let shape = Shape::of([Raw::Key, Raw::Value, Raw::Timestamp]);
     let mut witnesses = BTreeMap::new();
-    for mut chunks in Fetcher::with(cluster, Losses::Ignore).read(spans, shape).await? {
+    for mut chunks in fetcher.peek(spans, shape).await? {
         match chunks.try_next().await {
             Ok(first) => witnesses.extend(first.map(|it| (it.partition.clone(), Witness::of(&it)))),
             // A record whose time is no instant is no witness, but can be read without its time.
@@ -58,7 +58,7 @@ pub(super) async fn contradicted(
         let is_there = (extents.starts[partition]..extents.ends[partition]).contains(&offset);
         is_there.then(|| partition.span(offset..offset + 1))
     });
-    let mut found = first_in(cluster, &spans.collect_vec()).await?;
+    let mut found = first_in(&mut Fetcher::new(cluster), &spans.collect_vec()).await?;
     found.retain(|partition, now| witnesses.get(partition) != Some(now));
     Ok(found.into_keys().collect())
 }
