@@ -1,7 +1,6 @@
 //! A first look at the rows.
 
 use std::fmt::Write as _;
-use std::io::Write as _;
 
 use async_trait::async_trait;
 use datafusion::arrow::array::RecordBatch;
@@ -9,6 +8,7 @@ use futures::TryStreamExt;
 use purvey_core::{Consumer, Dataset, Result};
 
 use crate::PullDataset;
+use crate::print::Printer;
 use crate::pull::refuse_endless;
 use crate::table::Table;
 
@@ -79,7 +79,6 @@ impl<T: 'static> Consumer<T> for Show {
 
     async fn accept(&self, dataset: Dataset<T>) -> Result<()> {
         let text = self.render(dataset).await?;
-        // `print!` would panic on a closed pipe.
-        Ok(std::io::stdout().lock().write_all(text.as_bytes())?)
+        Printer::default().write(text.into()).await
     }
 }
