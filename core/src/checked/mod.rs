@@ -1,10 +1,12 @@
-//! Arithmetic and sums that fail where DataFusion's would wrap around.
+//! Arithmetic and sums that fail where DataFusion's would wrap around, and casts that keep their
+//! digits.
 //!
 //! DataFusion's own `fail_on_overflow` is physical only: constants are folded before it, and it is
 //! lost when a plan is serialised. So this is a logical rewrite, between coercion and folding.
 
 mod arithmetic;
 mod digits;
+mod floats;
 mod sum;
 mod totals;
 
@@ -25,6 +27,7 @@ use datafusion::optimizer::AnalyzerRule;
 
 pub(crate) use arithmetic::{Arithmetic, Checked};
 pub(crate) use digits::Fits;
+pub(crate) use floats::DigitCast;
 pub(crate) use sum::CheckedSum;
 
 /// The last analyzer rule.
@@ -67,6 +70,9 @@ fn check(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
         && expr.get_type(schema)?.is_integer()
     {
         return Ok(Transformed::yes(operation.checked(expr)));
+    }
+    if let Some(cast) = floats::by_digits(&expr, schema)? {
+        return Ok(Transformed::yes(cast));
     }
     let (function, arguments) = match &mut expr {
         Expr::AggregateFunction(call) => (&mut call.func, &call.params.args),

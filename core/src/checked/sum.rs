@@ -20,7 +20,7 @@ use datafusion::logical_expr::{
 };
 
 use super::totals::{DistinctTotal, GroupTotals, Total};
-use crate::Error;
+use crate::{Error, schema};
 
 /// Has the name, signature and result type of DataFusion's `sum`, so its optimizations still apply.
 #[derive(Debug, Default, PartialEq, Eq, Hash)]
@@ -157,8 +157,9 @@ fn fit<T: DecimalType>(
 
 pub(super) fn overflow(result: &DataType) -> DataFusionError {
     let message = format!(
-        "arithmetic overflow: a sum does not fit in {result}; \
-         cast the values to a wider decimal, or to `double`, before summing"
+        "arithmetic overflow: a sum does not fit in {}; \
+         cast the values to a wider decimal, or to `double`, before summing",
+        schema::display_type(result)
     );
     Error::overflow(message).into()
 }

@@ -7,6 +7,7 @@ mod display;
 mod function;
 pub(crate) mod hints;
 pub(crate) mod json;
+mod number;
 mod parse;
 pub(crate) mod resolve;
 mod sql_types;
@@ -26,6 +27,7 @@ pub(crate) use display::quoted;
 pub use function::Convert;
 #[doc(hidden)]
 pub use hints::{aliases_of, without_defaults, without_hints};
+pub(crate) use number::Number;
 pub use parse::parse;
 #[doc(hidden)]
 pub use parse::parse_type;

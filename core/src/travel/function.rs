@@ -2,13 +2,13 @@
 //!
 //! DataFusion would send their names alone, and so our `sum` would arrive as its own.
 
-use datafusion::arrow::datatypes::Field;
+use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::config::ConfigOptions;
 use datafusion::functions::datetime;
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF, ScalarUDFImpl};
 use serde::{Deserialize, Serialize};
 
-use crate::checked::{Arithmetic, Checked, CheckedSum, Fits};
+use crate::checked::{Arithmetic, Checked, CheckedSum, DigitCast, Fits};
 use crate::plan::{InZone, MayBeNull, WindowStarts};
 use crate::schema::Convert;
 
@@ -20,6 +20,7 @@ pub struct Function(Kind);
 enum Kind {
     Checked(Arithmetic),
     Digits,
+    DigitCast { to: DataType, or_null: bool },
     MayBeNull,
     Convert(Field),
     InZone { name: String, zone: Option<String> },
@@ -32,6 +33,8 @@ impl Function {
         let function = function.inner();
         Some(Self(if let Some(checked) = function.downcast_ref::<Checked>() {
             Kind::Checked(checked.operation)
+        } else if let Some(cast) = function.downcast_ref::<DigitCast>() {
+            Kind::DigitCast { to: cast.to.clone(), or_null: cast.or_null }
         } else if let Some(convert) = function.downcast_ref::<Convert>() {
             Kind::Convert(convert.target().clone())
         } else if let Some(zoned) = function.downcast_ref::<InZone>() {
@@ -57,6 +60,7 @@ impl Function {
             Kind::Checked(operation) => Checked::new(operation).into(),
             Kind::MayBeNull => MayBeNull::default().into(),
             Kind::Digits => Fits::new().into(),
+            Kind::DigitCast { to, or_null } => DigitCast::new(to, or_null).into(),
             Kind::Convert(target) => Convert::new(target).into(),
             Kind::WindowStarts { slide, hopping_size: None } => {
                 WindowStarts::tumbling(slide).into()

@@ -1,5 +1,6 @@
 //! `Sql`.
 
+mod casts;
 mod errors;
 mod functions;
 mod joins;

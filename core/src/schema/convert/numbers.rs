@@ -9,13 +9,13 @@ use std::sync::Arc;
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, PrimitiveArray, StringViewArray};
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{
-    ArrowNativeType, ArrowNativeTypeOp, ArrowPrimitiveType, DataType, Decimal32Type, Decimal64Type,
-    Decimal128Type, Decimal256Type, DecimalType, Float32Type, Float64Type,
+    ArrowPrimitiveType, DataType, Decimal32Type, Decimal64Type, Decimal128Type, Decimal256Type,
+    DecimalType, Float32Type, Float64Type,
 };
 
 use super::Route;
 use crate::Result;
-use crate::schema::is_text;
+use crate::schema::{Number, is_text};
 
 pub(super) fn convert(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
     let from = array.data_type();
@@ -70,74 +70,11 @@ where
         let Some(number) = Number::parse(text) else { return Some(float) };
         let kept = if is_written && text.contains(['.', 'e', 'E']) {
             let double: f64 = float.into();
-            double.is_finite() && (double != 0.0 || number.length == 0)
+            double.is_finite() && (double != 0.0 || number.is_zero())
         } else {
             Number::parse(&format!("{float:e}")).is_some_and(|back| back.equals(&number))
         };
         kept.then_some(float)
     };
     Arc::new(text.iter().map(|text| parse(text?)).collect::<PrimitiveArray<T>>())
-}
-
-/// A number as its significant digits times a power of ten.
-struct Number<'a> {
-    negative: bool,
-    /// From the first digit that is not zero to the last. The point may be among them.
-    significant: &'a str,
-    length: usize,
-    exponent: i64,
-}
-
-impl<'a> Number<'a> {
-    fn parse(text: &'a str) -> Option<Self> {
-        let text = text.trim();
-        let negative = text.starts_with('-');
-        let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
-        let (mantissa, exponent) = match unsigned.split_once(['e', 'E']) {
-            Some((mantissa, exponent)) => (mantissa, i64::from(exponent.parse::<i32>().ok()?)),
-            None => (unsigned, 0),
-        };
-        let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
-        let all_digits = whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit());
-        if !all_digits || whole.len() + fraction.len() == 0 {
-            return None;
-        }
-
-        let head = mantissa.trim_end_matches(['0', '.']);
-        let significant = head.trim_start_matches(['0', '.']);
-        let length = significant.len() - usize::from(significant.contains('.'));
-        let digits_in_head = head.len() - usize::from(head.len() > whole.len());
-        let exponent = exponent + whole.len() as i64 - digits_in_head as i64;
-        Some(Self { negative, significant, length, exponent })
-    }
-
-    fn digits(&self) -> impl Iterator<Item = u8> {
-        self.significant.bytes().filter(|&byte| byte != b'.').map(|byte| byte - b'0')
-    }
-
-    fn equals(&self, other: &Self) -> bool {
-        self.digits().eq(other.digits())
-            && (self.length == 0
-                || (self.negative, self.exponent) == (other.negative, other.exponent))
-    }
-
-    /// The number times ten to the `scale`, if that is whole and has at most `precision` digits.
-    fn scaled<N: ArrowNativeTypeOp + ArrowNativeType>(
-        &self,
-        precision: u8,
-        scale: i8,
-    ) -> Option<N> {
-        if self.length == 0 {
-            return Some(N::ZERO);
-        }
-        let zeros = u32::try_from(self.exponent + i64::from(scale)).ok()?;
-        if self.length as u64 + u64::from(zeros) > u64::from(precision) {
-            return None;
-        }
-        let ten = N::usize_as(10);
-        let append =
-            |number: N, digit: u8| number.mul_wrapping(ten).add_wrapping(N::usize_as(digit.into()));
-        let value = self.digits().fold(N::ZERO, append).mul_wrapping(ten.pow_wrapping(zeros));
-        Some(if self.negative { value.neg_wrapping() } else { value })
-    }
 }
