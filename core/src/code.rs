@@ -5,13 +5,14 @@ use std::convert::Infallible;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{BooleanArray, RecordBatch, RecordBatchOptions};
+use datafusion::arrow::array::{BooleanArray, RecordBatch};
 use datafusion::arrow::compute::filter_record_batch;
 use datafusion::arrow::datatypes::SchemaRef;
 
 use crate::plan::{Function, MapBatches};
 use crate::{
-    BoxError, Columns, Dataset, Error, Place, Record, Result, Row, Transformation, record, schema,
+    BoxError, Columns, Dataset, Error, Place, Record, Result, Row, Transformation, batch_of,
+    record, schema,
 };
 
 /// A closure from `T` records to `U` records, erased to one over batches.
@@ -165,7 +166,6 @@ fn conform(batch: &RecordBatch, promised: &SchemaRef, step: &str) -> Result<Reco
             column.ok_or_else(|| broken(format!("returned no column `{}`", field.name())))?;
         columns.push(schema::convert(column, field)?);
     }
-    let rows = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-    RecordBatch::try_new_with_options(Arc::clone(promised), columns, &rows)
+    batch_of(promised, columns, batch.num_rows())
         .map_err(|why| broken(format!("did not keep to its schema: {why}")))
 }

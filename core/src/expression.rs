@@ -93,6 +93,12 @@ fn refuse_aggregates(expr: &Expr) -> Result<()> {
 
 impl SortKey {
     pub(crate) fn resolve(&self, session: &Session, schema: &DFSchema) -> Result<SortExpr> {
+        let key = self.over(session, schema)?;
+        refuse_aggregates(&key.expr)?;
+        Ok(key)
+    }
+
+    fn over(&self, session: &Session, schema: &DFSchema) -> Result<SortExpr> {
         let text = match &self.0 {
             Written::InRust(key) => return Ok(key.with_expr(respell_columns(&key.expr, schema)?)),
             Written::AsText(text) => text,

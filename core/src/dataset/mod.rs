@@ -41,9 +41,10 @@ struct Plan {
 }
 
 impl Drop for Plan {
-    /// Dropping a plan recurses as deep as the plan is.
+    /// Dropping a plan recurses as deep as the plan is, and then into the plans behind its caches.
     fn drop(&mut self) {
-        stack::with_room(self.extent.stack_room() / 8, || self.root = LogicalPlan::default());
+        let room = self.extent.stack_room() / 8;
+        stack::deeper(|| stack::with_room(room, || self.root = LogicalPlan::default()));
     }
 }
 

@@ -18,6 +18,8 @@ impl<T> Dataset<T> {
     }
 
     /// The rows in order: `sort(["region", "total desc"])`. Nulls count as the greatest value.
+    ///
+    /// A key cannot be a column's position, as in SQL's `order by 1`, or any other constant.
     pub fn sort(self, keys: impl IntoIterator<Item = impl Into<SortKey>>) -> Result<Self> {
         Ok(self.untyped().sort_by(&list(keys))?.assume())
     }
@@ -86,7 +88,8 @@ impl Dataset {
             match condition.get_type(input.schema())? {
                 DataType::Boolean | DataType::Null => Ok(input.filter(condition)?),
                 other => Err(Error::plan(format!(
-                    "a filter must be true or false, and `{condition}` is {other}; compare it with something"
+                    "a filter must be true or false, and `{condition}` is {}; compare it with something",
+                    schema::display_type(&other)
                 ))),
             }
         })
@@ -100,6 +103,7 @@ impl Dataset {
         self.step(|input| {
             let keys: Vec<_> =
                 keys.iter().map(|key| key.resolve(&session, input.schema())).try_collect()?;
+            keys.iter().try_for_each(|key| check_key("sort", &key.expr))?;
             Ok(input.sort(keys)?)
         })
     }
@@ -110,7 +114,8 @@ impl Dataset {
             let keys = keys
                 .iter()
                 .map(|key| key.resolve_per_row(&session, input.schema()).map(Expr::unalias));
-            let (keys, columns) = (keys.try_collect()?, all_columns(input.plan()));
+            let (keys, columns): (Vec<_>, _) = (keys.try_collect()?, all_columns(input.plan()));
+            keys.iter().try_for_each(|key| check_key("distinct_on", key))?;
             Ok(input.distinct_on(keys, columns, None)?)
         })
     }
@@ -139,6 +144,18 @@ impl Dataset {
             Ok(LogicalPlan::Union(Union::try_new_with_loose_types(aligned.try_collect()?)?))
         })
     }
+}
+
+/// In SQL a whole number is a column's position. Here it would be one key for all rows.
+fn check_key(step: &str, key: &Expr) -> Result<()> {
+    let fault = if !find_window_exprs([key]).is_empty() {
+        "holds a window function; add it as a column with `with_column`, and name that"
+    } else if !key.any_column_refs() && !key.is_volatile() {
+        "is the same in every row; name a column, with no single quotes and not by its position"
+    } else {
+        return Ok(());
+    };
+    Err(Error::plan(format!("the key `{}` of `{step}` {fault}", key.human_display())))
 }
 
 /// Puts the columns of `input` in the order and spelling of those of `first`.

@@ -4,7 +4,7 @@ use std::any::TypeId;
 use std::fmt;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, UInt64Array};
+use datafusion::arrow::array::{ArrayRef, RecordBatch, UInt64Array};
 use datafusion::arrow::compute::{concat_batches, take};
 use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
 use itertools::Itertools;
@@ -15,7 +15,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use super::cell::{Cell, Column, readable};
 use super::{Record, read, write};
 use crate::schema::{convert, json};
-use crate::{Result, names};
+use crate::{Result, batch_of, names};
 
 pub(super) const EXPECTING: &str = "a row, as a map from column names to values";
 
@@ -155,9 +155,7 @@ impl<'de> Visitor<'de> for RowVisitor {
             fields.push(Field::new(name, column.data_type().clone(), true));
             columns.push(column);
         }
-        let one_row = RecordBatchOptions::new().with_row_count(Some(1));
-        let batch =
-            RecordBatch::try_new_with_options(Schema::new(fields).into(), columns, &one_row);
+        let batch = batch_of(&Schema::new(fields).into(), columns, 1);
         Ok(Row { batch: Arc::new(batch.map_err(de::Error::custom)?), index: 0 })
     }
 }

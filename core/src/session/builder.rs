@@ -112,17 +112,17 @@ impl SessionBuilder {
             })?;
             runtime = runtime.with_temp_file_path(folder);
         }
-        let runtime = runtime.build_arc()?;
+        let engine = Engine::new(config, runtime.build_arc()?);
         for (url, store) in self.stores {
             let url = stores::parse_root(&url)?;
             let store = match store {
                 Store::Given(store) => store,
                 Store::Options(options) => stores::make(&url, &options)?,
             };
-            runtime.register_object_store(&url, store);
+            engine.parts().state.runtime_env().register_object_store(&url, store);
         }
         Ok(Session {
-            engine: Sealed::new(Engine::new(config, runtime)),
+            engine: Sealed::new(engine),
             properties: Arc::new(self.properties),
             ..Session::default()
         })
@@ -140,7 +140,7 @@ impl SessionBuilder {
             options.optimizer.prefer_hash_join = false;
             // Each sort of each partition sets this much aside for merging, so with the default a
             // small limit would be gone before the first row.
-            let share = limit / (8 * options.execution.target_partitions);
+            let share = limit / 8 / options.execution.target_partitions;
             let reserve = &mut options.execution.sort_spill_reservation_bytes;
             *reserve = share.min(*reserve);
         }

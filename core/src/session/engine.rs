@@ -10,7 +10,9 @@ use datafusion::logical_expr::planner::TypePlanner;
 use datafusion::optimizer::{Analyzer, Optimizer};
 use datafusion::prelude::SessionConfig;
 use datafusion::sql::sqlparser::ast;
+use parking_lot::Mutex;
 
+use super::containers::ByContainer;
 use crate::checked::CheckOverflow;
 use crate::plan::rules::{FenceLargeExpressions, HoldVolatileFilters, KeepOrder, KeepRepeatsApart};
 use crate::plan::{InZone, Lower, Planner};
@@ -18,7 +20,10 @@ use crate::schema::SqlTypes;
 
 /// The default engine is built on first use, so that making a session costs nothing.
 #[derive(Default)]
-pub(super) struct Engine(OnceLock<Parts>);
+pub(super) struct Engine {
+    parts: OnceLock<Parts>,
+    pub making_a_store: Mutex<()>,
+}
 
 pub(super) struct Parts {
     pub state: SessionState,
@@ -28,15 +33,16 @@ pub(super) struct Parts {
 
 impl Engine {
     pub fn new(config: SessionConfig, runtime: Arc<RuntimeEnv>) -> Self {
-        Self(equip(builder(config).with_runtime_env(runtime)).into())
+        Self { parts: equip(builder(config).with_runtime_env(runtime)).into(), ..Self::default() }
     }
 
     pub fn wrapping(state: SessionState) -> Self {
-        Self(equip(SessionStateBuilder::new_from_existing(state)).into())
+        let parts = equip(SessionStateBuilder::new_from_existing(state));
+        Self { parts: parts.into(), ..Self::default() }
     }
 
     pub fn parts(&self) -> &Parts {
-        self.0.get_or_init(|| equip(builder(default_config())))
+        self.parts.get_or_init(|| equip(builder(default_config())))
     }
 }
 
@@ -64,6 +70,7 @@ fn equip(mut builder: SessionStateBuilder) -> Parts {
         rules.insert(2, Arc::new(KeepRepeatsApart));
         builder.physical_optimizer_rules().get_or_insert_default().push(Arc::new(KeepOrder));
         InZone::mend(builder.scalar_functions().get_or_insert_default());
+        ByContainer::mend(builder.runtime_env().get_or_insert_default());
         let planner = Planner::around(builder.query_planner().take());
         *builder.query_planner() = Some(Arc::new(planner));
     }

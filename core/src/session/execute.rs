@@ -80,7 +80,11 @@ impl Session {
     /// Says in an [`Error::OutOfMemory`] what the limit is.
     #[doc(hidden)]
     pub fn name_the_limit(&self, mut error: Error) -> Error {
-        if let Error::OutOfMemory { message } = &mut error
+        let mut root = &mut error;
+        while let Error::Step { error, .. } = root {
+            root = error;
+        }
+        if let Error::OutOfMemory { message } = root
             && let MemoryLimit::Finite(bytes) =
                 self.state().runtime_env().memory_pool.memory_limit()
         {

@@ -1,6 +1,7 @@
 //! Where plans are built and run.
 
 mod builder;
+mod containers;
 mod counters;
 mod engine;
 mod execute;
@@ -93,7 +94,9 @@ impl Session {
     /// It is the one that was registered for the URL's scheme and host, or else one made from the
     /// standard environment variables and the options given for that URL.
     pub fn store(&self, url: &Url) -> Result<Arc<dyn ObjectStore>> {
+        // Of two `memory://` stores made at once, one would be lost with all that is written to it.
         let runtime = self.state().runtime_env();
+        let _alone = self.engine.making_a_store.lock();
         if let Ok(store) = runtime.object_store_registry.get_store(url) {
             return Ok(store);
         }

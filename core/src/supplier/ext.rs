@@ -33,6 +33,9 @@ pub trait SupplierExt: Supplier + Sized + 'static {
 
     /// See [`Dataset::cache`]. The supplier is got once, and every later `get` in the same session
     /// gives the same rows, until the supplier and its clones are dropped.
+    ///
+    /// That holds even if a property of the session, or what a [`Reference`](crate::Reference)
+    /// names, has changed since. To follow those, call [`Dataset::cache`] in a transformation.
     fn cache(self) -> BoxSupplier<Self::Record> {
         Cached::new(self.boxed()).boxed()
     }

@@ -41,6 +41,30 @@ async fn it_counts_against_the_memory_limit_and_is_freed_on_drop() {
     assert!(matches!(error, Error::OutOfMemory { .. }), "{error:?}");
     assert_says(error, &["memory_limit", "1024.0 KB", "cache"]);
     assert_eq!(memory_in_use(&session), 0);
+
+    let named = numbers(500_000).aggregate([""; 0], ["array_agg(value)"]);
+    let error = named.named("all").collect(&session).await.unwrap_err();
+    assert_says(error, &["in `all`", "the limit is 1024.0 KB"]);
+}
+
+#[tokio::test]
+async fn it_keeps_its_rows_when_a_property_changes() {
+    let up_to_last = |session: Session| async move {
+        numbers(session.property("last")?.unwrap_or(1)).get(&session).await
+    };
+    let (kept, anew) = (up_to_last.cache(), up_to_last.transform(Dataset::cache));
+    let session = Session::new();
+    for (last, rows) in [("2", 2), ("3", 3)] {
+        let session = session.with_property("last", last);
+        assert_eq!(kept.count(&session).await.unwrap(), 2);
+        assert_eq!(anew.count(&session).await.unwrap(), rows);
+    }
+}
+
+#[tokio::test]
+async fn a_long_chain_of_caches_can_be_dropped() {
+    let first = numbers(1).get(&Session::new()).await.unwrap();
+    std::mem::drop((0..5_000).fold(first, |below, _| below.cache().unwrap()));
 }
 
 #[tokio::test]

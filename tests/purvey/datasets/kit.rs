@@ -1,7 +1,10 @@
 //! The test kit's comparisons.
 
+use std::sync::Arc;
+
+use purvey::arrow::array::{ArrayRef, Int64Array, RecordBatch};
 use purvey::prelude::*;
-use purvey::testing::{Compare, assert_rows, assert_rows_in_any_order};
+use purvey::testing::{Compare, Law, Stepper, TestStream, assert_rows, assert_rows_in_any_order};
 
 use super::{Order, order, orders};
 use crate::checks::assert_says;
@@ -47,6 +50,33 @@ fn order_and_repeats_count() {
     assert_says(Compare::in_any_order().check([1, 1, 2], [1, 2, 2]).unwrap_err(), &["missing"]);
     assert!(Compare::in_order().check([Some(0)], [None::<i32>]).is_err());
     assert!(Compare::in_order().check(["1".to_owned()], [1]).is_err());
+}
+
+#[test]
+fn rows_that_differ_in_their_columns_are_compared_in_all_of_them() {
+    let rows = |json: &str| serde_json::from_str::<Vec<Row>>(json).unwrap();
+    let check = |actual, expected| Compare::in_order().check(rows(actual), rows(expected));
+    assert!(check(r#"[{"a": 1}, {"a": 2, "b": 3}]"#, r#"[{"a": 1}, {"a": 2, "b": 4}]"#).is_err());
+    assert!(
+        check(r#"[{"s": {"a": 1}}, {"s": {"b": 3}}]"#, r#"[{"s": {"a": 1}}, {"s": {"b": 4}}]"#)
+            .is_err()
+    );
+    let sparse = r#"[{"a": null, "l": []}, {"a": 1, "l": [1]}, {"a": 2.5}]"#;
+    check(sparse, r#"[{"l": []}, {"a": 1.0, "l": [1]}, {"a": 2.5, "l": null}]"#).unwrap();
+    let mixed = r#"[{"a": "1"}, {"a": 1}]"#;
+    assert_says(check(mixed, mixed).unwrap_err(), &["`a` is string in one row and bigint"]);
+}
+
+#[tokio::test]
+async fn a_test_stream_takes_the_columns_of_a_batch_by_name() {
+    let stream = TestStream::with_schema("a bigint, b bigint");
+    let column = |value| Arc::new(Int64Array::from(vec![value])) as ArrayRef;
+    stream
+        .add_batch(RecordBatch::try_from_iter([("b", column(2)), ("a", column(1))]).unwrap())
+        .unwrap();
+    Law::new().trials(1).check(&Session::new(), stream.clone()).await.unwrap();
+    let rows = Stepper::new(stream.get(&Session::new()).await.unwrap()).step().await.unwrap();
+    assert_eq!(rows[0].get::<i64>("a").unwrap(), 1);
 }
 
 #[test]

@@ -58,6 +58,36 @@ fn stores_are_given_or_made_from_their_url() {
     assert_says(folder, &["write `lake://shop`"]);
 }
 
+#[test]
+fn threads_that_ask_for_a_store_at_once_get_the_same_one() {
+    let (session, start) = (Session::new(), std::sync::Barrier::new(4));
+    let ask = |number| {
+        let url = Url::parse(&format!("memory://store-{number}")).unwrap();
+        start.wait();
+        session.store(&url).unwrap()
+    };
+    let got = std::thread::scope(|scope| {
+        let threads = [(); 4].map(|()| scope.spawn(|| (0..200).map(ask).collect::<Vec<_>>()));
+        threads.map(|thread| thread.join().unwrap())
+    });
+    assert!(got.iter().all(|stores| stores.iter().zip(&got[0]).all(|(a, b)| Arc::ptr_eq(a, b))));
+}
+
+#[tokio::test]
+async fn each_container_of_an_azure_account_has_its_own_store() {
+    let root = |container| format!("abfss://{container}@account.dfs.core.windows.net");
+    let session = Session::builder().store(root("raw"), Arc::new(InMemory::new()));
+    let session = session.store(root("clean"), Arc::new(InMemory::new())).build().unwrap();
+    let files = [("raw", 1), ("clean", 2)].map(|(name, rows)| (root(name) + "/a.csv", rows));
+    for (path, rows) in &files {
+        numbers(*rows).write_to(&session, WriteFiles::csv(path)).await.unwrap();
+    }
+    for (path, rows) in &files {
+        let read = Files::csv(path).typed::<i64>().collect(&session).await.unwrap();
+        assert_eq!(read, (1..=*rows).collect::<Vec<_>>());
+    }
+}
+
 #[cfg(feature = "aws")]
 #[test]
 fn an_unknown_store_option_is_an_error() {

@@ -60,6 +60,12 @@ async fn a_wrong_column_or_type_fails_at_get() {
         (first().filter("totl > 1"), "did you mean `total`?"),
         (first().filter(col("totl").gt(lit(1))), "did you mean `total`?"),
         (first().sort(["totl desc"]), "did you mean `total`?"),
+        (first().sort(["1"]), "the key `1` of `sort` is the same in every row; name a column"),
+        (first().sort(["id", "'total' desc"]), "no single quotes"),
+        (first().sort([lit(1).sort(true, true)]), "the same in every row"),
+        (first().sort(["sum(total)"]), "`aggregate`"),
+        (first().sort(["row_number() over ()"]), "`with_column`"),
+        (first().distinct_on(["2"]), "not by its position"),
         (first().drop(["totl"]), "did you mean `total`?"),
         (first().rename("totl", "x"), "did you mean `total`?"),
         (first().rename("id", "total"), "two columns would be called `total`"),
@@ -91,6 +97,8 @@ async fn rows_are_filtered_sorted_cut_and_grouped() {
         orders().aggregate(["upper(region) as r"], ["sum(total) / count(*) as mean", "max(id)"]);
     assert_eq!(text(grouped.sort(["r"])).await, "r|mean|max(id) NORTH|3|3 SOUTH|7|2");
     assert_eq!(text(table("n", "(2), (null), (1)").sort(["n"])).await, "n 1 2 null");
+    assert_eq!(text(table(r#""1""#, "(2), (1)").sort(["1"])).await, "1 1 2");
+    assert_eq!(orders().sort(["random()"]).count(&session).await.unwrap(), 3);
 }
 
 #[tokio::test]
@@ -135,6 +143,20 @@ async fn joins_of_each_kind_give_each_key_once() {
     assert_eq!(text(later.clone()).await, "left.k|left.a|right.k|right.a 1|x|2|y");
     assert_eq!(text(later.select(["right.a"])).await, "right.a y");
     assert_says(failure(left().join(right(), JoinKind::Inner, ["a"])).await, &["no column `a`"]);
+}
+
+#[tokio::test]
+async fn a_random_filter_judges_each_row_of_a_join() {
+    let session = Session::new();
+    let many = numbers(2_000).select(["value as n", "1 as value"]);
+    let sampled = numbers(1).join(many, JoinKind::Inner, ["value"]);
+    let sampled = sampled.filter("random() < 0.5 and n > 1000");
+    let rows = sampled.count(&session).await.unwrap();
+    assert!((250..750).contains(&rows), "{rows} of 1000 rows");
+
+    let plan = sampled.get(&session).await.unwrap().explain().await.unwrap();
+    let at = |text| plan.find(text).unwrap();
+    assert!(at("random()") < at("Join") && at("Join") < at("> Int64(1000)"), "{plan}");
 }
 
 #[tokio::test]

@@ -97,8 +97,9 @@ pub(crate) fn time_column(input: &Schema, name: &str) -> Result<String> {
     match field.data_type() {
         DataType::Timestamp(..) | DataType::Date32 | DataType::Date64 => Ok(field.name().clone()),
         other => Err(Error::plan(format!(
-            "column `{}` is {other}, and a time must be a timestamp; cast it in an earlier step",
-            field.name()
+            "column `{}` is {}, and a time must be a timestamp; cast it in an earlier step",
+            field.name(),
+            schema::display_type(other)
         ))),
     }
 }
