@@ -10,6 +10,7 @@ use datafusion::arrow::datatypes::Schema;
 use purvey_consumers::table::Table;
 use purvey_core::record::own_schema_of;
 
+use super::columns::common_schema;
 use super::value::Value;
 use crate::{Record, Result, Row, record};
 
@@ -139,11 +140,11 @@ impl Compare {
 }
 
 fn to_batch<T: Record>(records: &[T]) -> Result<RecordBatch> {
-    let of_first_row =
-        || Some(Arc::clone((records.first()? as &dyn Any).downcast_ref::<Row>()?.schema()));
-    match own_schema_of::<T>()?.or_else(of_first_row) {
+    let rows = records.iter().filter_map(|record| (record as &dyn Any).downcast_ref::<Row>());
+    match own_schema_of::<T>()? {
         Some(schema) => record::to_batch(records, &schema),
-        None => Ok(RecordBatch::new_empty(Arc::new(Schema::empty()))),
+        None if records.is_empty() => Ok(RecordBatch::new_empty(Arc::new(Schema::empty()))),
+        None => record::to_batch(records, &common_schema(rows)?),
     }
 }
 

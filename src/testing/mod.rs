@@ -11,6 +11,7 @@
 
 #[cfg(feature = "kafka")]
 mod broker;
+mod columns;
 mod compare;
 mod spy;
 mod stream;

@@ -62,9 +62,12 @@ impl<T: Record> TestStream<T> {
         self.add_batch(record::to_batch(&records, &self.tape.clone()?.schema)?)
     }
 
-    /// Adds rows that have the stream's columns.
-    pub fn add_batch(&self, rows: RecordBatch) -> Result<()> {
+    /// Adds rows that have the stream's columns, which are matched by name.
+    pub fn add_batch(&self, mut rows: RecordBatch) -> Result<()> {
         let tape = self.tape.clone()?;
+        if *rows.schema_ref() != tape.schema {
+            rows = record::to_batch(&record::from_batch::<Row>(&rows)?, &tape.schema)?;
+        }
         if tape.contents.borrow().ended && rows.num_rows() > 0 {
             return Err(Error::plan("the test stream has ended"));
         }
