@@ -94,7 +94,7 @@ impl Repositories {
             Described::Files(files) => &**files,
         };
         let storage =
-            FileStorage::<T>::new(&options.path, Files::from(options.clone()), write.clone());
+            FileStorage::new::<T>(&options.path, Files::from(options.clone()), write.clone());
         Ok(Repository::new(name, schema.iter().cloned().fold(storage, FileStorage::with_schema)))
     }
 

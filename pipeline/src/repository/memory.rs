@@ -9,7 +9,7 @@ use purvey_consumers::{PullDataset, SaveMode};
 use purvey_core::stream::OutputMode;
 use purvey_core::{Dataset, Error, Result, Session};
 
-use super::Storage;
+use super::{Storage, columns};
 
 const PLACE: &str = "memory";
 
@@ -52,7 +52,7 @@ impl Storage for MemoryStorage {
             (Some(_), SaveMode::Ignore) => return Ok(()),
             (Some((schema, batches)), SaveMode::Append) => {
                 let none = Dataset::from_batches(rows.get_session(), schema.clone(), vec![])?;
-                // The union refuses other columns, and the schema other types.
+                columns::refuse_others(&schema, &rows.schema())?;
                 (rows, all) = (none.union(rows)?.with_schema(&schema)?, batches);
             }
             (Some(_), _) => {

@@ -1,5 +1,6 @@
 //! Records of one type in one place, which can be found, saved, deleted and replaced.
 
+mod columns;
 mod condition;
 mod files;
 mod memory;
@@ -64,7 +65,7 @@ impl<T: Record> Repository<T> {
     /// A repository in the file or folder at `path`, in the format that its name says.
     pub fn files(name: impl Into<String>, path: impl AsRef<Path>) -> Self {
         let path = path.as_ref().to_string_lossy().into_owned();
-        Self::new(name, FileStorage::<T>::new(&path, Files::new(&path), Ok(WriteFiles::new(&path))))
+        Self::new(name, FileStorage::new::<T>(&path, Files::new(&path), Ok(WriteFiles::new(&path))))
     }
 
     /// All records.
@@ -118,21 +119,21 @@ impl<T: Record> Repository<T> {
         self.storage.write(all, Some(SaveMode::Overwrite)).await
     }
 
-    /// The stored rows, unless a rewrite through `T` would drop a column.
+    /// The stored rows, unless a rewrite would drop a column or a member of one.
     async fn whole(&self, session: &Session) -> Result<Dataset> {
-        let rows = self.find_all(session).await?.untyped();
-        let (stored, kept) = (self.storage.columns(session).await?, rows.schema());
-        let [stored, kept] = [&stored, &kept]
-            .map(|schema| schema.fields().iter().map(|f| f.name().as_str()).collect::<Vec<_>>());
-        let found = purvey_formats::match_columns(&kept, &stored)?;
-        match (0..stored.len()).find(|&at| !found.contains(&Some(at))) {
-            None => Ok(rows),
-            Some(lost) => Err(Error::schema(format!(
-                "a rewrite of {} would lose the column `{}`; add a field for it to the record type",
-                self.describe(),
-                stored[lost],
-            ))),
+        let (read, stored) =
+            (self.storage.read(session).await?, self.storage.columns(session).await?);
+        let rows = read.clone().typed::<T>()?.untyped();
+        // An optional field for a column that is not read would be written back as null.
+        for (kept, lacker) in [(&rows, "the record type"), (&read, "the repository's `schema`")] {
+            if let Some(lost) = columns::first_lost(stored.fields(), kept.schema().fields())? {
+                return Err(Error::schema(format!(
+                    "a rewrite of {} would lose the column `{lost}`; add a field for it to {lacker}",
+                    self.describe(),
+                )));
+            }
         }
+        Ok(rows)
     }
 }
 

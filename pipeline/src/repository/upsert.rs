@@ -5,6 +5,8 @@ use purvey_consumers::PullDataset;
 use purvey_core::{Dataset, Error, Place, Result, Transformation, names};
 use purvey_sql::Sql;
 
+use super::columns;
+
 pub(super) fn quoted_columns(
     schema: &SchemaRef,
     key: impl IntoIterator<Item = impl AsRef<str>>,
@@ -34,6 +36,7 @@ pub(super) async fn refuse_repeats(new: &Dataset, key: &[String]) -> Result<()> 
 }
 
 pub(super) fn replace(old: Dataset, new: Dataset, key: &[String]) -> Result<Dataset> {
+    columns::refuse_others(&old.schema(), &new.schema())?;
     let same = key.iter().map(|column| format!("(a.{column} is not distinct from b.{column})"));
     let same = same.collect::<Vec<_>>().join(" and ");
     let others = Sql::new(["a", "b"], format!("select a.* from a left anti join b on {same}"));

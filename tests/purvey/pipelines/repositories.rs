@@ -1,11 +1,13 @@
 //! Repositories, in memory and in files.
 
+use std::collections::BTreeMap;
 use std::sync::Mutex;
 
 use insta::assert_snapshot;
 use purvey::pipeline::{Condition, Repositories, Repository, Storage};
 use purvey::prelude::*;
 use purvey::{Error, async_trait};
+use serde::{Deserialize, Serialize};
 
 use super::{Order, order, orders};
 use crate::checks::assert_says;
@@ -126,6 +128,60 @@ async fn a_rewrite_that_fails_or_would_lose_something_changes_nothing() {
     let twice = dataset([order(2, "", 1), order(2, "", 2)]).await;
     assert_says(plain.upsert(twice, ["id"]).await.unwrap_err(), &["two of the records", "2"]);
     assert_eq!(all(&plain).await, [order(1, "north", 0)]);
+}
+
+#[tokio::test]
+async fn a_rewrite_loses_no_member_at_any_depth() {
+    #[derive(Serialize, Deserialize)]
+    struct Address {
+        city: String,
+    }
+    #[derive(Serialize, Deserialize)]
+    struct User {
+        home: Option<Address>,
+        past: Option<Vec<Address>>,
+        named: Option<BTreeMap<String, Address>>,
+    }
+    let delete_none = async |line: &str| {
+        let folder = folder(&[("users.jsonl", line)]);
+        let users = Repository::<User>::files("users", folder.path().join("users.jsonl"));
+        users.delete(&Session::new(), "false").await
+    };
+    for (line, lost) in [
+        (r#"{"home": {"city": "Oslo", "zip": 1}}"#, "`home.zip`"),
+        (r#"{"past": [{"city": "Oslo", "zip": 1}]}"#, "`past.zip`"),
+        (r#"{"named": {"work": {"city": "Oslo", "zip": 1}}}"#, "`named.work.zip`"),
+    ] {
+        assert_says(delete_none(line).await.unwrap_err(), &["would lose", lost]);
+    }
+    delete_none(r#"{"home": {"city": "Oslo"}, "named": {"work": {"city": "Bern"}}}"#)
+        .await
+        .unwrap();
+}
+
+#[tokio::test]
+async fn rows_with_other_members_are_not_added_to_the_stored_ones() {
+    let (repository, session) = (Repository::<Row>::memory("rows"), Session::new());
+    let rows = async |members: &str| {
+        let query = format!("select 1 as id, named_struct({members}) as s");
+        Sql::query(query).get(&session).await.unwrap()
+    };
+    repository.save(rows("'a', 1, 'b', 2").await, SaveMode::Append).await.unwrap();
+    for (members, path) in [("'a', 1, 'c', 2", "`s.b`"), ("'a', 1, 'b', 2, 'c', 3", "`s.c`")] {
+        let saved = repository.save(rows(members).await, SaveMode::Append).await;
+        assert_says(saved.unwrap_err(), &[path]);
+        assert_says(repository.upsert(rows(members).await, ["id"]).await.unwrap_err(), &[path]);
+    }
+}
+
+#[tokio::test]
+async fn a_rewrite_does_not_null_a_column_that_the_schema_leaves_out() {
+    let config =
+        "repositories.a = { type = 'files', path = 'a.csv', schema = 'id long, total long' }";
+    let folder = folder(&[("config.toml", config), ("a.csv", "id,region,total\n1,north,5\n")]);
+    let repositories = Repositories::load(folder.path().join("config.toml"), None).unwrap();
+    let refused = repositories.get::<Order>("a").unwrap().delete(&Session::new(), "false").await;
+    assert_says(refused.unwrap_err(), &["would lose the column `region`", "`schema`"]);
 }
 
 #[tokio::test(flavor = "multi_thread")]
