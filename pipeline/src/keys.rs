@@ -1,6 +1,7 @@
 //! API keys and credentials for stages.
 
 use std::collections::HashMap;
+use std::env::{self, VarError};
 use std::fmt;
 use std::time::Duration;
 
@@ -79,8 +80,12 @@ impl KeyManager for EnvironmentKeys {
     async fn key(&self, target: &str, _: u32) -> Result<Key> {
         let name = target.to_uppercase().replace(|c: char| !c.is_alphanumeric(), "_");
         let name = format!("{}{name}", self.0);
-        std::env::var(&name).map(Key).map_err(|_| {
-            Error::plan(format!("no key for `{target}`; set the environment variable {name}"))
+        env::var(&name).map(Key).map_err(|why| {
+            let remedy = match why {
+                VarError::NotPresent => format!("set the environment variable {name}"),
+                VarError::NotUnicode(_) => format!("the environment variable {name} is not UTF-8"),
+            };
+            Error::plan(format!("no key for `{target}`; {remedy}"))
         })
     }
 }

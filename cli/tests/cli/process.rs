@@ -1,7 +1,9 @@
-//! Signals, pipes and terminals.
+//! Signals, pipes, terminals and the environment.
 
+use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
+use std::os::unix::ffi::OsStrExt;
 use std::process::{Child, Command};
 
 use nix::pty::{Winsize, openpty};
@@ -106,5 +108,24 @@ fn colour_is_for_terminals_that_want_it() {
         let shown = read_until(&mut terminal, "there is no file plan.toml");
         assert_eq!(shown.contains("\x1b[1;31m"), has_colour, "{shown:?}");
         child.wait().unwrap();
+    }
+}
+
+#[test]
+fn text_that_is_not_utf8_is_refused_where_it_is_used() {
+    let folder = Folder::with_plan(
+        r#"suppliers.a = { type = "inline", rows = ["${NAME:nobody}"] }
+           consumers.out = { type = "count", from = "a" }"#,
+    );
+    let (latin1, run) = (OsStr::from_bytes(b"caf\xe9"), || folder.command(&["run"]));
+    let ended = |command: &mut Command| Ended::from(command.output().unwrap());
+
+    assert_eq!(ended(run().arg("plan.toml").env("OTHER", latin1)).printed(), "1\n");
+    for said in [
+        ended(run().arg("plan.toml").env("NAME", latin1)).said(2),
+        ended(run().args(["plan.toml", "--set"]).arg(latin1)).said(2),
+        ended(run().arg(OsStr::from_bytes(b"caf\xe9/plan.toml"))).said(2),
+    ] {
+        assert!(said.contains("UTF-8"), "{said}");
     }
 }

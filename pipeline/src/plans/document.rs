@@ -87,6 +87,11 @@ impl Value {
 /// The text of the file at `path`.
 pub(crate) fn read(path: &Path) -> Result<String, Error> {
     let shown = path.display().to_string();
+    // The paths in the file are text, so they would start at a folder of another name.
+    if path.parent().is_some_and(|folder| folder.to_str().is_none()) {
+        let message = format!("the folder of {shown} has a name that is not UTF-8; rename it");
+        return Err(Error::plan(message));
+    }
     let bytes = std::fs::read(path).map_err(|why| match why.kind() {
         std::io::ErrorKind::NotFound => Error::plan(format!("there is no file {shown}")),
         _ => Error::plan(format!("cannot read {shown}: {why}")),

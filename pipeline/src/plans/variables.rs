@@ -1,6 +1,7 @@
 //! `${NAME}` and `${NAME:default}` in the values of a plan.
 
 use std::collections::BTreeSet;
+use std::env::{self, VarError};
 
 use indexmap::IndexMap;
 use purvey_core::names;
@@ -81,14 +82,14 @@ impl Filler<'_> {
                 ));
                 return None;
             };
-            match self.look_up(name).or_else(|| default.map(str::to_owned)) {
-                Some(value) => {
+            match self.look_up(name, default) {
+                Ok(value) => {
                     self.secrets.notice(name, &value);
                     filled.extend([before, &value]);
                 }
-                None => {
+                Err(message) => {
                     is_whole = false;
-                    self.faults.push(origin.wrong(self.not_set(name)));
+                    self.faults.push(origin.wrong(message));
                 }
             }
             rest = after;
@@ -96,9 +97,15 @@ impl Filler<'_> {
         is_whole.then(|| filled + rest)
     }
 
-    fn look_up(&mut self, name: &str) -> Option<String> {
+    fn look_up(&mut self, name: &str, default: Option<&str>) -> Result<String, String> {
         self.used.insert(name.to_owned());
-        self.given.get(name).cloned().or_else(|| std::env::var(name).ok())
+        match self.given.get(name).cloned().map_or_else(|| env::var(name), Ok) {
+            Ok(value) => Ok(value),
+            Err(VarError::NotPresent) => default.map(Into::into).ok_or_else(|| self.not_set(name)),
+            Err(VarError::NotUnicode(_)) => {
+                Err(format!("the environment variable `{name}` is not UTF-8"))
+            }
+        }
     }
 
     fn not_set(&self, name: &str) -> String {

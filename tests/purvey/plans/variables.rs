@@ -40,3 +40,12 @@ fn debug_shows_no_value() {
     let plan = printing("# hunter2").set("PASSWORD", "hunter2");
     assert!(!format!("{plan:?}").contains("hunter2"));
 }
+
+#[tokio::test]
+async fn an_empty_checkpoint_is_refused() {
+    let plan = purvey::pipeline::Plan::text(
+        "suppliers.ticks = { type = 'rate', rows_per_second = 1 }
+         consumers.out = { type = 'count', from = 'ticks', checkpoint = '${PURVEY_UNSET:}' }",
+    );
+    assert_says(plan.check().await.unwrap_err(), &[":2: consumers.out.checkpoint: it is empty"]);
+}

@@ -17,9 +17,13 @@ pub(super) fn rate(section: &mut Section, _: &Context<'_>) -> Option<Made> {
 
 pub(super) fn settings(section: &mut Section, context: &Context<'_>) -> Settings {
     let trigger = section.take::<String>("trigger").map(|text| text.parse::<Trigger>());
+    let checkpoint = section.take::<PlanPath>("checkpoint").map(String::from);
+    if checkpoint.as_ref().is_some_and(String::is_empty) {
+        section.add([section.origin("checkpoint").wrong("it is empty; name a folder")]);
+    }
     Settings {
         trigger: trigger.and_then(|parsed| section.or_fault("trigger", parsed)).unwrap_or_default(),
-        checkpoint: section.take::<PlanPath>("checkpoint").map(String::from),
+        checkpoint,
         output_mode: section.take("output_mode").unwrap_or_default(),
         state_ttl: section.take::<Period>("state_ttl").map(|period| period.0),
         refresh_tables: section.take::<Period>("refresh_tables").map(|period| period.0),
