@@ -12,6 +12,7 @@ mod factory;
 mod fault;
 mod graph;
 mod keys;
+mod parameters;
 mod plans;
 mod repository;
 mod run;
@@ -21,11 +22,12 @@ mod stages;
 #[cfg(feature = "kafka")]
 pub use buffer::KafkaBuffer;
 pub use buffer::{Buffer, BufferLog, FolderBuffer, MemoryBuffer, check_buffer};
-pub use driver::{Driver, DriverSetup, Parameters};
+pub use driver::{Driver, DriverSetup};
 pub use factory::{Factory, Need, Needs};
 pub use fault::{Fault, Faults};
 pub use graph::Diagram;
 pub use keys::{EnvironmentKeys, FixedKeys, Key, KeyManager, KeyPool};
+pub use parameters::Parameters;
 pub use plans::{Plan, PlanPath, Repositories};
 pub use repository::{Condition, Repository, Storage};
 pub use run::{

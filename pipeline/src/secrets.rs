@@ -43,6 +43,12 @@ impl Secrets {
         self.add(secret, "***");
     }
 
+    /// Hides from now on all that `outer` hides now.
+    pub fn learn(&self, outer: &Self) {
+        let theirs = outer.0.read().clone();
+        theirs.iter().for_each(|(secret, shown)| self.add(secret, shown));
+    }
+
     fn add(&self, secret: &str, shown: &str) {
         let mut all = self.0.write();
         if secret.len() >= SHORTEST_SECRET && !all.iter().any(|(known, _)| known == secret) {

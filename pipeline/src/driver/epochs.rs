@@ -8,9 +8,9 @@ use purvey_consumers::PullDataset;
 use purvey_core::{BoxConsumer, Consumer, Dataset, Error, Result, Row, Supplier};
 use purvey_streaming::{Settings, Summary, Trigger};
 
-use super::{Driver, Parameters, Started};
+use super::{Driver, Started};
 use crate::stages::handing;
-use crate::{Pipeline, Runtime};
+use crate::{Parameters, Pipeline, Runtime};
 
 impl Driver {
     /// Runs the pipeline for each epoch of `stream` that has rows, with those rows as its
@@ -18,13 +18,16 @@ impl Driver {
     /// after a crash the pipeline may see one again.
     ///
     /// It takes `--duration N` and `--duration-type seconds|minutes` for the time between epochs,
-    /// `--terminationPeriod MILLISECONDS` for when to stop, and `--checkpoint FOLDER`.
+    /// `--terminationPeriod MILLISECONDS` for when to stop, and `--checkpoint FOLDER`. With
+    /// `--drain` it takes what the stream holds now, and ends.
     pub async fn run_stream(
         &self,
         arguments: impl IntoIterator<Item = impl Into<String>>,
         stream: impl Supplier,
     ) -> Result<Summary> {
-        let started = self.start(Parameters::parse(arguments)?, &[]).await?;
+        let Some(started) = self.start(Parameters::parse(arguments)?, &[]).await? else {
+            return Ok(Summary::default());
+        };
         let dataset = stream.get(&started.session).await?.untyped();
         self.follow(started, dataset, None).await
     }
@@ -40,13 +43,18 @@ impl Driver {
                 "a streaming driver runs all stages in its process; use `mock` or `local`";
             return Err(Error::setting("runtime", message));
         }
+        if started.options.dry_run {
+            let message = "a streaming driver would commit epochs whose rows were not written";
+            return Err(Error::setting("dry-run", message));
+        }
         // With one id, the runs of all epochs but the first would count as finished.
         started.options.run_id = None;
         let parameters = &started.parameters;
         let period = parameters.get("terminationPeriod")?.map(Duration::from_millis);
+        let trigger = trigger(parameters, default_duration)?;
         let mut settings = Settings {
-            trigger: trigger(parameters, default_duration)?,
-            checkpoint: parameters.get("checkpoint")?,
+            trigger: if started.options.drain { Trigger::Drain } else { trigger },
+            checkpoint: parameters.value("checkpoint")?.map(str::to_owned),
             retries: self.policy.retries,
             ..Settings::default()
         };

@@ -4,7 +4,8 @@ use purvey_core::{Result, Supplier};
 use purvey_streaming::Summary;
 use purvey_suppliers::kafka::{Kafka, Position};
 
-use super::{Driver, Parameters};
+use super::Driver;
+use crate::Parameters;
 
 const DEFAULT_DURATION: u32 = 10;
 
@@ -20,11 +21,12 @@ impl Driver {
         arguments: impl IntoIterator<Item = impl Into<String>>,
     ) -> Result<Summary> {
         let started = self.start(Parameters::parse(arguments)?, &["topics", "kafkaNodes"]).await?;
+        let Some(started) = started else { return Ok(Summary::default()) };
         let parameters = &started.parameters;
-        let (brokers, topics): (String, String) =
-            (parameters.require("kafkaNodes")?, parameters.require("topics")?);
+        let brokers = parameters.value("kafkaNodes")?.unwrap_or_default();
+        let topics = parameters.value("topics")?.unwrap_or_default();
         let mut kafka = Kafka::new(brokers, topics.split(',').map(str::trim))
-            .group(parameters.text("groupId").unwrap_or(started.pipeline.name()))
+            .group(parameters.value("groupId")?.unwrap_or(started.pipeline.name()))
             .start(Position::Committed);
         for (name, value) in parameters.iter() {
             if let Some(property) = name.strip_prefix("kafka.") {

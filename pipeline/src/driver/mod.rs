@@ -3,7 +3,6 @@
 mod epochs;
 #[cfg(feature = "kafka")]
 mod kafka;
-mod parameters;
 
 use std::fmt;
 use std::sync::Arc;
@@ -14,10 +13,9 @@ use indexmap::IndexMap;
 use purvey_core::{Error, Result, Session, names};
 use tokio_util::sync::DropGuard;
 
-pub use parameters::Parameters;
-
 use crate::run::Policy;
-use crate::{Control, Outcome, Pipeline, RunOptions, Runtime};
+use crate::stages::launch::{USAGE, Wish, print};
+use crate::{Control, Outcome, Parameters, Pipeline, RunOptions};
 
 /// The parameter that names the setup.
 const SETUP: &str = "driverSetupClass";
@@ -47,8 +45,8 @@ pub trait DriverSetup: Send + Sync {
 /// Runs the pipeline of a [`DriverSetup`]: [once](Self::run), or
 /// [for each epoch](Self::run_stream) of a stream.
 ///
-/// Of several setups, `--driverSetupClass NAME` chooses one. `--runtime` and `--stage` say how the
-/// stages are joined.
+/// Of several setups, `--driverSetupClass NAME` chooses one. It also takes the arguments of
+/// [`Pipeline::main`]. For `--list` and `--help` it prints, runs nothing, and returns an empty result.
 #[derive(Clone, Default)]
 #[must_use]
 pub struct Driver {
@@ -101,8 +99,10 @@ impl Driver {
         &self,
         arguments: impl IntoIterator<Item = impl Into<String>>,
     ) -> Result<Outcome> {
-        let Started { session, pipeline, options, .. } =
-            self.start(Parameters::parse(arguments)?, &[]).await?;
+        let started = self.start(Parameters::parse(arguments)?, &[]).await?;
+        let Some(Started { session, pipeline, options, .. }) = started else {
+            return Ok(Outcome::skipped());
+        };
         let (control, _listening) = self.stopper()?;
         Ok(pipeline.run_with(&session, options.control(&control)).await?)
     }
@@ -115,20 +115,37 @@ impl Driver {
         Ok((control, listening))
     }
 
-    async fn start(&self, parameters: Parameters, required: &[&str]) -> Result<Started> {
+    /// `None` if the arguments ask only for something to be printed.
+    async fn start(&self, parameters: Parameters, required: &[&str]) -> Result<Option<Started>> {
+        let wish = Wish::of(&parameters)?;
+        if let Wish::Help = wish {
+            print(&self.help(required));
+            return Ok(None);
+        }
         let setup = self.choose(&parameters)?;
         parameters.require_all(&[required, setup.required()].concat())?;
-        let runtime = Runtime::named(parameters.text("runtime"), parameters.get("stage")?)?;
-        let options = RunOptions::new().runtime(runtime);
-        let options = parameters.text("run-id").into_iter().fold(options, RunOptions::run_id);
         let session = setup.session(&parameters).await?;
         let pipeline = with_globals(setup.pipeline(&parameters).await?, &*setup, &parameters);
-        Ok(Started { setup, parameters, session, pipeline, options })
+        let Wish::Run(options) = wish else {
+            print(&pipeline.list());
+            return Ok(None);
+        };
+        Ok(Some(Started { setup, parameters, session, pipeline, options }))
+    }
+
+    fn help(&self, required: &[&str]) -> String {
+        let line = |(name, setup): (&String, &Arc<dyn DriverSetup>)| {
+            let required = required.iter().chain(setup.required());
+            let required: String = required.map(|name| format!(" --{name} VALUE")).collect();
+            format!("  --{SETUP} {name}{required}\n")
+        };
+        let setups: String = self.setups.iter().map(line).collect();
+        format!("Setups, with their required parameters:\n{setups}\n{USAGE}")
     }
 
     fn choose(&self, parameters: &Parameters) -> Result<Arc<dyn DriverSetup>> {
         let known = self.setups.keys().map(String::as_str);
-        let at = match parameters.text(SETUP) {
+        let at = match parameters.value(SETUP)? {
             Some(name) => names::find("setup", name, known)?,
             None if self.setups.len() == 1 => 0,
             None => {
@@ -143,8 +160,7 @@ impl Driver {
 /// A required parameter is there in the setup's spelling too, as a stage will ask for that.
 fn with_globals(pipeline: Pipeline, setup: &dyn DriverSetup, parameters: &Parameters) -> Pipeline {
     let required = setup.required().iter().filter_map(|&name| Some((name, parameters.text(name)?)));
-    let all = parameters.iter().chain(required);
-    all.fold(pipeline, |pipeline, (name, value)| pipeline.with_property(name, value))
+    pipeline.with_properties(parameters.iter().chain(required).chain(parameters.properties()))
 }
 
 impl fmt::Debug for Driver {

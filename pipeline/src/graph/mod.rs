@@ -106,6 +106,32 @@ impl Graph {
         before.into_iter().filter(|at| is_waited_for(at) && tasks.contains(at)).collect()
     }
 
+    /// The tasks that all of `tasks` which read `stage` come after. Fused, it would be planned only
+    /// then, and see what they wrote.
+    pub fn before_readers(&self, stage: usize, tasks: &[usize]) -> BTreeSet<usize> {
+        let fused = |task: usize| {
+            let is_open = |at: usize, node: &Node| at == task || !node.is_task();
+            self.reach(
+                &[task],
+                |at, node| if is_open(at, node) { node.inputs.clone() } else { vec![] },
+            )
+        };
+        let come_after = |&task: &usize| {
+            let before = self.reach(&[task], |_, node| node.parents().copied().collect());
+            before
+                .into_iter()
+                .flat_map(|at| &self.nodes[at].after)
+                .copied()
+                .collect::<BTreeSet<_>>()
+        };
+        if self.nodes[stage].is_task() {
+            return BTreeSet::new();
+        }
+        let readers =
+            tasks.iter().filter(|&&at| self.nodes[at].is_task() && fused(at).contains(&stage));
+        readers.map(come_after).reduce(|all, next| &all & &next).unwrap_or_default()
+    }
+
     /// `session` with the graph's properties over its own, and those of the stage `at` over them.
     pub fn session_of(&self, at: usize, session: &Session) -> Session {
         let properties = self.properties.iter().chain(&self.nodes[at].properties);

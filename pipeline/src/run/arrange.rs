@@ -45,6 +45,19 @@ pub(super) async fn arrange(
     Ok((tasks, Some(exchange)))
 }
 
+/// The folder for the state of the stage `id`.
+pub(super) fn checkpoint(
+    graph: &Graph,
+    options: &RunOptions,
+    exchange: Option<&Exchange>,
+    id: &str,
+) -> Option<String> {
+    let given = graph.checkpoints.clone().or_else(|| options.checkpoints.clone());
+    let folder = given.or_else(|| exchange?.buffer.checkpoints())?;
+    let run = exchange.map(|exchange| format!("/{}", exchange.run)).unwrap_or_default();
+    Some(format!("{}/{id}{run}", folder.trim_end_matches('/')))
+}
+
 fn local_run(graph: &Graph, buffer: &dyn Buffer, options: &RunOptions) -> Result<String> {
     match (&graph.checkpoints, &options.run_id) {
         (Some(_), _) if !buffer.is_durable() => Err(Error::setting(

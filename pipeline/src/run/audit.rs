@@ -113,6 +113,12 @@ impl Audit {
         inside + self.counters.get(name).copied().unwrap_or(0)
     }
 
+    /// Whether this stage, or one inside it, is a stream that meets `condition`.
+    pub(super) fn has_stream(&self, condition: fn(&Summary) -> bool) -> bool {
+        self.summary.as_ref().is_some_and(condition)
+            || self.stages.iter().any(|stage| stage.has_stream(condition))
+    }
+
     fn write(&self, f: &mut fmt::Formatter<'_>, indent: usize) -> fmt::Result {
         write!(f, "{:indent$}{}: {}", "", printable(&self.name), self.status)?;
         if self.started.is_some() {

@@ -17,12 +17,12 @@ impl Run {
         History::of(&*exchange.buffer, &self.stages[at].session, &self.graph.nodes[at].id).await
     }
 
-    /// Records that a stage has finished the run, unless it is a stream that goes on.
+    /// Records that a stage has finished the run, unless it has a stream that goes on.
     pub(super) async fn record(&self, at: usize, ending: Ending) -> Result<()> {
         let Some(exchange) = self.exchange.as_ref().filter(|it| it.buffer.is_durable()) else {
             return Ok(());
         };
-        let goes_on = self.stages[at].ledger.audit().summary.is_some_and(|stream| !stream.ended);
+        let goes_on = self.stages[at].ledger.audit().has_stream(|stream| !stream.ended);
         if ending == Ending::Stopped || goes_on {
             return Ok(());
         }
@@ -50,7 +50,8 @@ impl Run {
             if before.into_iter().any(|stage| matches!(self.is_wanted(stage), Ok(false))) {
                 return Ok(Err(Ending::Skipped));
             }
-            for &earlier in &node.after {
+            let before_readers = self.graph.before_readers(at, &self.graph.tasks());
+            for &earlier in node.after.iter().chain(&before_readers) {
                 self.history(exchange, earlier).await?.wait_for(&exchange.run).await?;
             }
         }

@@ -111,6 +111,12 @@ impl Output for Consume {
             tracing::warn!("`{name}` reads no stream, so its checkpoint is not used");
         }
         let has_end = has_end(&dataset);
+        if task.drain && self.starts_stream && !has_end {
+            let name = task.ledger.audit().name;
+            tracing::warn!(
+                "`{name}` is a `Streaming`, so it drains only if its own trigger says so"
+            );
+        }
         let dataset = if self.starts_stream { dataset } else { task.watch(dataset)? };
         let Some(product) = task.unless_stuck(self.consumer.accept(dataset)).await? else {
             return Ok(Ending::Done);

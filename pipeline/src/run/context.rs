@@ -7,7 +7,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::Ledger;
 use crate::secrets::Secrets;
-use crate::{Key, KeyManager};
+use crate::{Control, Key, KeyManager, RunOptions};
 
 /// The extension that a stage's session carries.
 pub(crate) struct Context {
@@ -17,6 +17,23 @@ pub(crate) struct Context {
     pub stop: CancellationToken,
     pub is_dry_run: bool,
     pub drain: bool,
+    pub keep_going: bool,
+    /// The folder for the stage's state.
+    pub checkpoint: Option<String>,
+}
+
+impl Context {
+    /// The options of a pipeline that runs inside the stage, once or for an epoch of its stream.
+    pub fn inner_options(&self, is_for_epoch: bool) -> RunOptions {
+        let options = RunOptions::new().dry_run(self.is_dry_run);
+        let options = options.drain(self.drain).keep_going(self.keep_going);
+        // The stream has the folder, and on a stop it still commits the epoch under way.
+        if is_for_epoch {
+            return options;
+        }
+        let options = options.control(&Control::within(&self.stop));
+        RunOptions { checkpoints: self.checkpoint.clone(), ..options }
+    }
 }
 
 /// What the [`Session`] of a stage adds to its properties and counters.

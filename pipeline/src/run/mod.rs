@@ -70,6 +70,7 @@ struct Stage {
     session: Session,
     ledger: Arc<Ledger>,
     stop: CancellationToken,
+    checkpoint: Option<String>,
     /// What its condition said, which is asked once.
     is_wanted: OnceLock<Result<bool>>,
 }
@@ -109,13 +110,17 @@ impl Run {
         let (outer, stop) = (session.extension::<Context>(), options.control.stop.child_token());
         let root = Ledger::new(&graph.name, Role::Pipeline, &graph.listeners);
         options.control.watch(&root);
-        outer.iter().for_each(|outer| outer.ledger.adopt_only(&root));
+        if let Some(outer) = &outer {
+            outer.ledger.adopt_only(&root);
+            graph.secrets.learn(&outer.secrets);
+        }
 
         let keys = graph.keys.clone().or_else(|| outer?.keys.clone());
         let stage = |at: usize| {
             let node = &graph.nodes[at];
             let (ledger, stop) =
                 (Ledger::new(&node.id, node.role(), &graph.listeners), stop.child_token());
+            let checkpoint = arrange::checkpoint(&graph, &options, exchange.as_ref(), &node.id);
             let context = Context {
                 ledger: Arc::clone(&ledger),
                 keys: keys.clone(),
@@ -123,10 +128,12 @@ impl Run {
                 stop: stop.clone(),
                 is_dry_run: options.dry_run,
                 drain: options.drain,
+                keep_going: options.keep_going,
+                checkpoint: checkpoint.clone(),
             };
             let session = graph.session_of(at, session).with_counters(ledger.counters.clone());
             let session = session.with_extension(Arc::new(context));
-            Stage { session, ledger, stop, is_wanted: OnceLock::new() }
+            Stage { session, ledger, stop, checkpoint, is_wanted: OnceLock::new() }
         };
         let stages: Vec<Stage> = (0..graph.nodes.len()).map(stage).collect();
         let sessions = stages.iter().map(|stage| stage.session.clone()).collect();

@@ -1,7 +1,5 @@
 //! How a run goes.
 
-use purvey_core::{Error, Result, names};
-
 use super::Control;
 
 /// How the stages of a graph are joined. All three give the same rows.
@@ -20,28 +18,6 @@ pub enum Runtime {
     },
 }
 
-impl Runtime {
-    /// What `--runtime` and `--stage` say.
-    pub(crate) fn named(name: Option<&str>, stage: Option<String>) -> Result<Self> {
-        let wrong = |message: &str| Err(Error::plan(message));
-        match (name, stage) {
-            (None | Some("mock"), None) => Ok(Self::Mock),
-            (Some("local"), None) => Ok(Self::Local),
-            (Some("cluster"), Some(stage)) => Ok(Self::Cluster { stage }),
-            (Some("cluster"), None) => {
-                wrong("`--runtime cluster` needs `--stage ID`; see `--list`")
-            }
-            (None | Some("mock" | "local"), Some(_)) => {
-                wrong("`--stage` needs `--runtime cluster`")
-            }
-            (Some(other), _) => wrong(&format!(
-                "no runtime `{other}`{}",
-                names::hint(other, ["mock", "local", "cluster"])
-            )),
-        }
-    }
-}
-
 /// The choices for one run.
 #[derive(Clone, Debug, Default)]
 #[must_use]
@@ -53,6 +29,8 @@ pub struct RunOptions {
     pub(crate) dry_run: bool,
     pub(crate) drain: bool,
     pub(crate) control: Control,
+    /// The folder for checkpoints of an inner pipeline that names none itself.
+    pub(crate) checkpoints: Option<String>,
 }
 
 impl RunOptions {
@@ -73,7 +51,8 @@ impl RunOptions {
         Self { keep_going, ..self }
     }
 
-    /// Whether streams take what their sources hold now, and then end.
+    /// Whether streams take what their sources hold now, and then end. A consumer that is a
+    /// `Streaming` keeps its own trigger.
     pub fn drain(self, drain: bool) -> Self {
         Self { drain, ..self }
     }

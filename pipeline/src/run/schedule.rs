@@ -46,6 +46,8 @@ impl Run {
 
     fn awaited(&self, task: usize) -> Vec<usize> {
         let mut awaited = self.graph.earlier(task, &self.tasks);
+        let before_readers = self.graph.before_readers(task, &self.tasks);
+        awaited.extend(before_readers.into_iter().filter(|at| self.tasks.contains(at)));
         // A drain takes what is there when it starts, so its buffers must be filled by then.
         if self.options.drain {
             awaited

@@ -1,5 +1,6 @@
 //! One task: its condition, its attempts, and the blame for its failure.
 
+use std::any::Any;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
@@ -9,7 +10,6 @@ use purvey_core::{Dataset, Error, Result};
 use super::watch::Interrupted;
 use super::{Ending, Errors, Run, Stage, Status, Task};
 use crate::Fault;
-use crate::buffer::Exchange;
 use crate::graph::Body;
 
 /// What the end of a task means for the run.
@@ -26,17 +26,9 @@ impl Run {
         at: usize,
         planned: Option<Result<Vec<Dataset>, Errors>>,
     ) -> Outcome {
-        let ended = match self.is_wanted(at) {
-            Ok(true) => self.attempts(at, planned).await,
-            Ok(false) => Ok(Ending::Skipped),
-            Err(errors) => Err(errors),
-        };
-        let ended = match ended {
-            Ok(ending) => {
-                self.record(at, ending).await.map(|()| ending).map_err(|why| vec![(at, why)])
-            }
-            failed => failed,
-        };
+        // A condition or a listener may panic, and the stage's readers must still learn of its end.
+        let ended = AssertUnwindSafe(self.perform(at, planned)).catch_unwind().await;
+        let ended = ended.unwrap_or_else(|panic| Err(self.panicked(at, &*panic)));
         let (status, outcome) = match ended {
             Ok(Ending::Done) => (Status::Done, Outcome::Finished),
             Ok(Ending::Stopped) => (Status::Stopped, Outcome::Finished),
@@ -56,6 +48,26 @@ impl Run {
         outcome
     }
 
+    async fn perform(
+        &self,
+        at: usize,
+        planned: Option<Result<Vec<Dataset>, Errors>>,
+    ) -> Result<Ending, Errors> {
+        let ending =
+            if self.is_wanted(at)? { self.attempts(at, planned).await? } else { Ending::Skipped };
+        // An inner pipeline whose endless streams were stopped has not failed, and is not done.
+        let Stage { ledger, stop, .. } = &self.stages[at];
+        let is_stopped = stop.is_cancelled()
+            && ledger.audit().stages.iter().any(|run| run.status == Status::Stopped);
+        let ending = if is_stopped { Ending::Stopped } else { ending };
+        self.record(at, ending).await.map_err(|why| vec![(at, why)])?;
+        Ok(ending)
+    }
+
+    fn panicked(&self, at: usize, panic: &(dyn Any + Send)) -> Errors {
+        vec![(at, Error::panicked(format!("`{}`", self.graph.nodes[at].id), panic))]
+    }
+
     async fn attempts(
         &self,
         at: usize,
@@ -70,9 +82,10 @@ impl Run {
             let errors = match attempt.catch_unwind().await {
                 Ok(Ok(ending)) => return Ok(ending),
                 Ok(Err(errors)) => errors,
-                Err(panic) => vec![(at, Error::panicked(format!("`{}`", node.id), &*panic))],
+                Err(panic) => self.panicked(at, &*panic),
             };
             // A stream retries each epoch itself. Starting it again could repeat earlier ones.
+            is_stream |= ledger.audit().has_stream(|stream| stream.epochs > 0);
             let Some(delay) = delays.next().filter(|_| !is_stream && !is_interruption(&errors))
             else {
                 return Err(errors);
@@ -117,7 +130,7 @@ impl Run {
             is_dry_run: self.options.dry_run,
             drain: self.options.drain,
             policy: node.policy.clone(),
-            checkpoint: self.checkpoint(&node.id),
+            checkpoint: self.stages[at].checkpoint.clone(),
             products: self.products.clone(),
             secrets: self.graph.secrets.clone(),
         };
@@ -127,16 +140,6 @@ impl Run {
                 output.run(inputs, &task).await.map_err(|why| vec![(at, why)])
             }
             (None, _) => Ok(Ending::Skipped),
-        }
-    }
-
-    fn checkpoint(&self, id: &str) -> Option<String> {
-        let given = self.graph.checkpoints.clone();
-        match &self.exchange {
-            None => Some(format!("{}/{id}", given?)),
-            Some(Exchange { buffer, run, .. }) => {
-                Some(format!("{}/{id}/{run}", given.or_else(|| buffer.checkpoints())?))
-            }
         }
     }
 

@@ -35,6 +35,9 @@ impl Draft {
         let properties = graph.nodes.iter().flat_map(|node| &node.properties);
         properties.chain(&graph.properties).for_each(|(key, text)| graph.secrets.notice(key, text));
         faults.extend(graph.check());
+        if graph.checkpoints.as_ref().is_some_and(String::is_empty) {
+            faults.push(Fault::new(Error::setting("checkpoints", "it is empty; name a folder")));
+        }
         if graph.nodes.is_empty() {
             faults.push(Fault::new(Error::plan("the pipeline is empty; append a stage")));
         } else if graph.tasks().is_empty() {

@@ -142,8 +142,7 @@ impl<Last> PipelineBuilder<Last> {
 
     /// Keeps a checkpoint for each stream in `folder`, which is a local path or a URL.
     pub fn checkpoints(mut self, folder: impl AsRef<Path>) -> Self {
-        let folder = folder.as_ref().to_string_lossy();
-        self.draft.graph.checkpoints = Some(folder.trim_end_matches('/').to_owned());
+        self.draft.graph.checkpoints = Some(folder.as_ref().to_string_lossy().into_owned());
         self
     }
 

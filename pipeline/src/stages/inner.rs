@@ -7,8 +7,8 @@ use async_trait::async_trait;
 use purvey_core::{Consumer, Dataset, Error, Record, Result, Row, Session, Supplier};
 
 use super::{Outcome, Pipeline};
+use crate::Role;
 use crate::run::{Context, Ending, Output, Task};
-use crate::{Control, Role, RunOptions};
 
 /// The supplier of the rows that its pipeline is given as a consumer: by an outer pipeline, by a
 /// streaming driver, or by `write_to`. They are bound to `T` by name.
@@ -52,8 +52,8 @@ impl<T: 'static> Consumer<T> for Pipeline {
     type Output = Outcome;
 
     async fn accept(&self, dataset: Dataset<T>) -> Result<Outcome> {
-        let session = dataset.get_session().clone();
-        self.run_inside(&handing(dataset.untyped(), &session)?).await
+        let (session, is_epoch) = (dataset.get_session().clone(), dataset.epoch().is_some());
+        self.run_inside(&handing(dataset.untyped(), &session)?, is_epoch).await
     }
 }
 
@@ -63,17 +63,13 @@ pub(crate) fn handing(rows: Dataset, session: &Session) -> Result<Session> {
         Some(_) => Dataset::from_plan(session, rows.plan().clone())?,
         None => rows,
     };
-
     Ok(session.with_extension(Arc::new(Handed(rows))))
 }
 
 impl Pipeline {
     /// Runs as a part of the run that `session` belongs to, if there is one.
-    async fn run_inside(&self, session: &Session) -> Result<Outcome> {
-        let options = session.extension::<Context>().map(|outer| {
-            let options = RunOptions::new().dry_run(outer.is_dry_run).drain(outer.drain);
-            options.control(&Control::within(&outer.stop))
-        });
+    async fn run_inside(&self, session: &Session, is_for_epoch: bool) -> Result<Outcome> {
+        let options = session.extension::<Context>().map(|outer| outer.inner_options(is_for_epoch));
         Ok(self.run_with(session, options.unwrap_or_default()).await?)
     }
 }
@@ -88,6 +84,6 @@ impl Output for Nested {
     }
 
     async fn run(&self, _: Vec<Dataset>, task: &Task) -> Result<Ending> {
-        self.0.run_inside(&task.session).await.map(|_| Ending::Done)
+        self.0.run_inside(&task.session, false).await.map(|_| Ending::Done)
     }
 }

@@ -6,9 +6,9 @@ use std::process::ExitCode;
 use purvey_core::{Error, Result, Session, names};
 
 use super::Pipeline;
-use crate::{Control, RunOptions, Runtime};
+use crate::{Control, Parameters, RunOptions, Runtime};
 
-const USAGE: &str = "\
+pub(crate) const USAGE: &str = "\
 Options:
   --runtime mock|local|cluster  Fuse the stages (the default), join them by buffers, or run just one
   --stage ID                    The stage that this process runs, in the cluster runtime
@@ -21,12 +21,46 @@ Options:
   --help                        Print this
 ";
 
-const FLAGS: [&str; 5] = ["--drain", "--keep-going", "--dry-run", "--list", "--help"];
-const OPTIONS: [&str; 4] = ["--runtime", "--stage", "--run-id", "--set"];
+const NAMES: [&str; 9] =
+    ["runtime", "stage", "run-id", "set", "drain", "keep-going", "dry-run", "list", "help"];
 
-enum Wish {
-    Print(String),
-    Run(Pipeline, RunOptions),
+/// What the arguments in [`USAGE`] ask for.
+pub(crate) enum Wish {
+    Help,
+    List,
+    Run(RunOptions),
+}
+
+impl Wish {
+    pub fn of(parameters: &Parameters) -> Result<Self> {
+        if parameters.is_on("help")? {
+            return Ok(Self::Help);
+        }
+        if parameters.is_on("list")? {
+            return Ok(Self::List);
+        }
+        let options = RunOptions::new()
+            .runtime(runtime(parameters.value("runtime")?, parameters.value("stage")?)?)
+            .drain(parameters.is_on("drain")?)
+            .keep_going(parameters.is_on("keep-going")?)
+            .dry_run(parameters.is_on("dry-run")?);
+        Ok(Self::Run(parameters.value("run-id")?.into_iter().fold(options, RunOptions::run_id)))
+    }
+}
+
+fn runtime(name: Option<&str>, stage: Option<&str>) -> Result<Runtime> {
+    let wrong = |message: &str| Err(Error::plan(message));
+    match (name, stage) {
+        (None | Some("mock"), None) => Ok(Runtime::Mock),
+        (Some("local"), None) => Ok(Runtime::Local),
+        (Some("cluster"), Some(stage)) => Ok(Runtime::Cluster { stage: stage.to_owned() }),
+        (Some("cluster"), None) => wrong("`--runtime cluster` needs `--stage ID`; see `--list`"),
+        (None | Some("mock" | "local"), Some(_)) => wrong("`--stage` needs `--runtime cluster`"),
+        (Some(other), _) => {
+            let hint = names::hint(other, ["mock", "local", "cluster"]);
+            wrong(&format!("no runtime `{other}`{hint}"))
+        }
+    }
 }
 
 impl Pipeline {
@@ -36,8 +70,13 @@ impl Pipeline {
     /// Errors go to standard error, and Ctrl-C and SIGTERM stop the run cleanly. The exit code is 0
     /// if it is done, 1 if the run failed, and 2 for wrong arguments or a wrong pipeline.
     pub async fn main(&self, session: &Session) -> ExitCode {
-        let arguments = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
-        self.main_with(session, arguments.collect::<Vec<_>>()).await
+        let arguments = std::env::args_os().enumerate().skip(1);
+        let as_text = arguments.map(|(at, word)| word.into_string().map_err(|_| at));
+        let arguments: Result<Vec<String>, usize> = as_text.collect();
+        match arguments {
+            Ok(arguments) => self.main_with(session, arguments).await,
+            Err(at) => fail([format!("argument {at} is not UTF-8")], 2),
+        }
     }
 
     /// Like [`main`](Self::main), with `arguments` in place of the program's.
@@ -46,12 +85,10 @@ impl Pipeline {
         session: &Session,
         arguments: impl IntoIterator<Item = impl Into<String>>,
     ) -> ExitCode {
-        let (pipeline, options) = match self.wish(arguments.into_iter().map(Into::into).collect()) {
-            Ok(Wish::Run(pipeline, options)) => (pipeline, options),
-            Ok(Wish::Print(text)) => {
-                let _ = io::stdout().write_all(text.as_bytes());
-                return ExitCode::SUCCESS;
-            }
+        let (pipeline, options) = match self.wish(arguments) {
+            Ok((pipeline, Wish::Run(options))) => (pipeline, options),
+            Ok((_, Wish::List)) => return succeed(&self.list()),
+            Ok((_, Wish::Help)) => return succeed(&format!("{}\n{USAGE}", self.describe())),
             Err(error) => return fail([error], 2),
         };
         let control = Control::new();
@@ -65,47 +102,30 @@ impl Pipeline {
         }
     }
 
-    fn wish(&self, arguments: Vec<String>) -> Result<Wish> {
-        let (mut pipeline, mut options) = (self.clone(), RunOptions::new());
-        let (mut runtime, mut stage, mut text) = (None, None, None);
-        let mut words = arguments.into_iter();
-        while let Some(word) = words.next() {
-            let (name, attached) = match word.split_once('=') {
-                Some((name, value)) => (name, Some(value.to_owned())),
-                None => (word.as_str(), None),
-            };
-            if FLAGS.contains(&name) && attached.is_some() {
-                return Err(Error::plan(format!("`{name}` takes no value")));
-            }
-            let value = || {
-                let value =
-                    attached.or_else(|| words.next().filter(|next| !next.starts_with("--")));
-                value.ok_or_else(|| Error::plan(format!("`{name}` needs a value")))
-            };
-            match name {
-                "--runtime" => runtime = Some(value()?),
-                "--stage" => stage = Some(value()?),
-                "--run-id" => options = options.run_id(value()?),
-                "--set" => match value()?.split_once('=') {
-                    Some((key, value)) => pipeline = pipeline.with_property(key, value),
-                    None => return Err(Error::plan("write `--set KEY=VALUE`")),
-                },
-                "--drain" => options = options.drain(true),
-                "--keep-going" => options = options.keep_going(true),
-                "--dry-run" => options = options.dry_run(true),
-                "--list" => text = Some(self.ids().join("\n") + "\n"),
-                "--help" | "-h" => text = Some(format!("{}\n{USAGE}", self.describe())),
-                _ => {
-                    let hint = names::hint(name, OPTIONS.into_iter().chain(FLAGS));
-                    return Err(Error::plan(format!("unknown argument `{name}`{hint}")));
-                }
-            }
-        }
-        if let Some(text) = text {
-            return Ok(Wish::Print(text));
-        }
-        Ok(Wish::Run(pipeline, options.runtime(Runtime::named(runtime.as_deref(), stage)?)))
+    fn wish(&self, arguments: impl IntoIterator<Item = impl Into<String>>) -> Result<(Self, Wish)> {
+        let parameters = Parameters::parse(arguments)?;
+        parameters.refuse_all_but(&NAMES)?;
+        Ok((self.clone().with_properties(parameters.properties()), Wish::of(&parameters)?))
     }
+
+    pub(crate) fn with_properties<'a>(self, all: impl Iterator<Item = (&'a str, &'a str)>) -> Self {
+        all.fold(self, |pipeline, (key, value)| pipeline.with_property(key, value))
+    }
+
+    /// What `--list` prints.
+    pub(crate) fn list(&self) -> String {
+        self.ids().join("\n") + "\n"
+    }
+}
+
+/// `print!` would panic if standard output is closed.
+pub(crate) fn print(text: &str) {
+    let _ = io::stdout().write_all(text.as_bytes());
+}
+
+fn succeed(text: &str) -> ExitCode {
+    print(text);
+    ExitCode::SUCCESS
 }
 
 fn fail(errors: impl IntoIterator<Item = impl std::fmt::Display>, code: u8) -> ExitCode {

@@ -4,7 +4,7 @@ mod build;
 mod builder;
 mod describe;
 mod inner;
-mod launch;
+pub(crate) mod launch;
 mod links;
 mod outcome;
 mod stage;

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use purvey_core::{Error, Result};
 
-use crate::Audit;
 use crate::graph::{Graph, Kind};
-use crate::run::Products;
+use crate::run::{Ledger, Products};
+use crate::{Audit, Role, Status};
 
 /// A run that did not fail: its audit, and what its factories and consumers gave.
 #[derive(Clone)]
@@ -20,6 +20,13 @@ pub struct Outcome {
 impl Outcome {
     pub(super) fn new(audit: Audit, graph: Arc<Graph>, products: Products) -> Self {
         Self { audit, graph, products }
+    }
+
+    /// That of a program which was asked only to print something.
+    pub(crate) fn skipped() -> Self {
+        let audit =
+            Audit { status: Status::Skipped, ..Ledger::new("", Role::Pipeline, &[]).audit() };
+        Self::new(audit, Arc::default(), Products::default())
     }
 
     /// Its times, rows, counters and messages.

@@ -147,7 +147,8 @@ impl Stage {
     }
 
     /// A whole pipeline, whose name is the stage's id. Its stages see this one's properties
-    /// beneath their own.
+    /// beneath their own, and its streams keep their checkpoints with this one's unless it has a
+    /// folder of its own.
     pub fn pipeline(pipeline: Pipeline) -> Self {
         let name = pipeline.name().to_owned();
         let body = Blueprint::Ready(Body::output(Nested(pipeline)));

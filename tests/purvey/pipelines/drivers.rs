@@ -120,3 +120,41 @@ async fn the_duration_spaces_the_runs_and_the_termination_period_ends_them() {
     assert!(!summary.unwrap().ended);
     assert_eq!(notes.all(), ["0: [0]", "1: [1, 2]"]);
 }
+
+#[tokio::test]
+async fn a_driver_takes_the_arguments_of_a_pipelines_program() {
+    let driver = driver().setup("one", Product(1));
+    let run = async |more: &str| {
+        driver.run(format!("--firstFactor 2 --secondFactor 3 {more}").split(' ')).await
+    };
+    let made = async |more| run(more).await.unwrap().output::<Vec<i64>>().ok();
+    assert_eq!(made("--set secondFactor=5 --set other=1 --dry-run false").await, Some(vec![10]));
+    for runs_nothing in ["--dry-run", "--list", "--help"] {
+        assert_eq!(made(runs_nothing).await, None, "{runs_nothing}");
+    }
+    driver.run(["-h"]).await.unwrap();
+    for (more, part) in [
+        ("--run-id", "`--run-id` needs a value"),
+        ("--dry-run now", "`--dry-run` takes no value"),
+        ("--set secondFactor", "`--set KEY=VALUE`"),
+    ] {
+        assert_says(run(more).await.unwrap_err(), &[part]);
+    }
+}
+
+#[tokio::test]
+async fn a_streaming_driver_drains_and_refuses_what_would_lose_rows() {
+    let (folder, notes) = (folder(&[("1.csv", "value\n1\n")]), Notes::new());
+    let stream = Files::csv(folder.path()).schema("value long").stream();
+    let driver = driver().setup("noting", Noting { notes: notes.clone(), fails: |_| false });
+    for (argument, part) in [
+        ("--dry-run", "were not written"),
+        ("--checkpoint", "needs a value"),
+        ("--checkpoint=", "needs a value"),
+    ] {
+        let refused = driver.run_stream(["--drain", argument], stream.clone()).await;
+        assert_says(refused.unwrap_err(), &[part]);
+    }
+    assert_eq!(driver.run_stream(["--drain"], stream).await.unwrap().rows_in, 1);
+    assert_eq!(notes.all(), ["0: [1]"]);
+}

@@ -76,6 +76,11 @@ fn an_id_that_is_missing_or_unsafe() {
 }
 
 #[test]
+fn an_empty_folder_for_checkpoints() {
+    assert_snapshot!(said(chain().checkpoints("")), @"option `checkpoints`: it is empty; name a folder");
+}
+
+#[test]
 fn all_faults_come_at_once() {
     let late = Stage::output::<i64, _>(Count).id("late").after("double");
     assert_snapshot!(said(chain().connect("doubel", &late).connect("Inline", "double")), @r"

@@ -5,6 +5,7 @@ mod drivers;
 mod edges;
 mod factories;
 mod faults;
+mod inner;
 #[cfg(feature = "kafka")]
 mod kafka;
 mod keys;

@@ -5,8 +5,8 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use futures::future::try_join_all;
 use purvey::pipeline::{
-    Control, FolderBuffer, MemoryBuffer, Pipeline, PipelineBuilder, RunOptions, Runtime, Stage,
-    Status,
+    Control, FolderBuffer, MemoryBuffer, Pipeline, PipelineBuilder, Repository, RunOptions,
+    Runtime, Stage, Status,
 };
 use purvey::prelude::*;
 use purvey::{Collect, Count, Error};
@@ -173,6 +173,32 @@ async fn a_failed_stage_is_named_and_with_keep_going_stops_only_its_descendants(
         let found = statuses(faults.audit().unwrap(), ["broken", "double", "later", "Count"]);
         assert_eq!(found, [Status::Failed, Status::Stopped, Status::Skipped, Status::Done]);
     }
+}
+
+#[tokio::test]
+async fn the_inputs_of_a_later_stage_see_what_an_earlier_one_wrote() {
+    let results = in_every_way(|builder, note| {
+        let saved = Repository::<i64>::memory("saved");
+        builder
+            .append(Stage::input(saved.clone().untyped()).id("read"))
+            .append(sql("same", "select * from t"))
+            .append(note.after("write"))
+            .append(numbers([7]))
+            .append(Stage::output(saved).id("write"))
+    })
+    .await;
+    assert!(results.iter().all(|result| *result == [["7"]]), "{results:?}");
+}
+
+#[tokio::test]
+async fn a_condition_that_panics_fails_its_stage_and_leaves_no_reader_waiting() {
+    let source = Stage::input(numbers([1])).id("source");
+    let late = Stage::transform(double).after("Count").when(|_| panic!("no good"));
+    let pipeline = Pipeline::builder("p").edge(&source, Count).edge(&source, late).append(Collect);
+    let (pipeline, options) = (pipeline.build().unwrap(), local().keep_going(true));
+    let faults = pipeline.run_with(&Session::new(), options).await.unwrap_err();
+    assert_says(&faults, &["stage `double`", "no good"]);
+    assert_eq!(statuses(faults.audit().unwrap(), ["double"]), [Status::Failed]);
 }
 
 #[tokio::test]
