@@ -147,6 +147,16 @@ async fn state_past_the_memory_limit_is_an_error_that_names_the_operator() {
 }
 
 #[tokio::test]
+async fn the_windows_of_one_epoch_count_against_the_memory_limit() {
+    let session = Session::builder().memory_limit(200_000).build().unwrap();
+    let events = TestStream::of((0..20).map(|at| event("a", 1, at * 10_000)));
+    let sql = "select window_end, count(*) from hop(t, ts, '1 second', '1 hour') group by 1";
+    let windows = events.watermark("ts", Duration::ZERO).sql("t", sql);
+    let error = Stepper::new(windows.get(&session).await.unwrap()).step().await.unwrap_err();
+    assert!(matches!(error, Error::OutOfMemory { .. }), "{error}");
+}
+
+#[tokio::test]
 async fn a_joined_table_is_read_once_or_once_in_each_interval() {
     for (refresh, reads) in [(None, 1), (Some(Duration::from_secs(60)), 2)] {
         let (events, users) =

@@ -156,16 +156,12 @@ impl Functions {
 
     fn merged(
         &self,
-        mut states: &[ArrayRef],
+        states: &[ArrayRef],
         groups: &[usize],
         total: usize,
     ) -> Result<Accumulators<'_>> {
         let mut accumulators = self.start()?;
-        for (function, accumulator) in self.0.iter().zip(&mut accumulators.1) {
-            let (own, rest) = states.split_at(function.state_types.len());
-            accumulator.merge_batch(own, groups, total)?;
-            states = rest;
-        }
+        accumulators.merge(states, groups, total)?;
         Ok(accumulators)
     }
 }
@@ -183,6 +179,15 @@ impl Accumulators<'_> {
             let groups: Vec<_> = order.values().iter().map(|&row| groups[row as usize]).collect();
             let filter = filter.as_ref().map(AsArray::as_boolean);
             accumulator.update_batch(&values, &groups, filter, total)?;
+        }
+        Ok(())
+    }
+
+    pub fn merge(&mut self, mut states: &[ArrayRef], groups: &[usize], total: usize) -> Result<()> {
+        for (function, accumulator) in self.0.0.iter().zip(&mut self.1) {
+            let (own, rest) = states.split_at(function.state_types.len());
+            accumulator.merge_batch(own, groups, total)?;
+            states = rest;
         }
         Ok(())
     }

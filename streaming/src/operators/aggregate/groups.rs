@@ -3,19 +3,20 @@
 use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, BooleanArray, RecordBatch};
-use datafusion::arrow::compute::{concat_batches, filter_record_batch};
+use datafusion::arrow::compute::{concat_batches, filter_record_batch, not};
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::logical_expr::EmitTo;
 use datafusion::physical_plan::PhysicalExpr;
 use datafusion::physical_plan::aggregates::group_values::{GroupValues, new_group_values};
 use datafusion::physical_plan::aggregates::order::GroupOrdering;
 use futures::{StreamExt, TryStreamExt, stream};
+use itertools::Itertools;
 use purvey_core::{Batches, Result};
 
 use super::{Arguments, Functions, Panes};
 use crate::graph::{Context, Timeline, evaluate, filter_columns};
 
-/// Keys, each with the state of every function. There is at least one key column, and one row.
+/// Distinct keys, each with the state of every function. There is at least one key column, and one row.
 pub(super) struct Groups {
     pub keys: Vec<ArrayRef>,
     pub states: Vec<ArrayRef>,
@@ -34,6 +35,25 @@ impl Groups {
             (filter_columns(&self.keys, kept)?, filter_columns(&self.states, kept)?);
         Ok(Some(Self { keys, states }))
     }
+}
+
+/// Takes out of `sets` the groups that have closed and that no other set can have, and so need no
+/// merging. Under a backlog each set covers a stretch of time of its own, and these are most groups.
+pub(super) fn take_finished(sets: &mut Vec<Groups>, timeline: &Timeline) -> Result<Vec<Groups>> {
+    let dues = sets.iter().map(|set| timeline.dues(&set.keys, set.len()));
+    let dues = dues.collect::<Result<Vec<_>>>()?;
+    let spans: Vec<_> = dues.iter().map(|dues| dues.iter().copied().minmax()).collect();
+    let mut finished = Vec::new();
+    for (at, set) in std::mem::take(sets).into_iter().enumerate() {
+        let others = spans[..at].iter().chain(&spans[at + 1..]);
+        let others: Vec<_> = others.filter_map(|span| span.into_option()).collect();
+        let is_shared = |due| others.iter().any(|&(first, last)| (first..=last).contains(&due));
+        let is_finished = |&due: &i64| due < timeline.watermark && !is_shared(due);
+        let mask = BooleanArray::new(dues[at].iter().map(is_finished).collect(), None);
+        finished.extend(set.filter(&mask)?);
+        sets.extend(set.filter(&not(&mask)?)?);
+    }
+    Ok(finished)
 }
 
 /// Turns rows into groups. The parts of an epoch share it.
@@ -79,7 +99,7 @@ impl Grouper {
         }
         let groups = Groups { keys: interner.emit(EmitTo::All)?, states: accumulators.states()? };
         match &self.panes {
-            Some(panes) => panes.spread(&groups, timeline),
+            Some(panes) => panes.merge_into_windows(&groups, &self.functions, timeline, context),
             None => Ok(Some(groups)),
         }
     }

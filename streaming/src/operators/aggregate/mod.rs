@@ -20,7 +20,7 @@ use serde_json::{Value, json};
 
 pub(crate) use functions::{Arguments, Function, Functions};
 pub(crate) use groups::Grouper;
-use groups::Groups;
+use groups::{Groups, take_finished};
 pub(crate) use panes::Panes;
 pub(crate) use seen::SeenValues;
 
@@ -123,7 +123,7 @@ impl Aggregate {
 
     /// The keys of all `sets` once each, and for each row of theirs the number of its key.
     fn distinct_keys(&self, sets: &[Groups]) -> Result<(Vec<ArrayRef>, Vec<usize>)> {
-        if let ([only], None) = (sets, &self.grouper.panes) {
+        if let [only] = sets {
             return Ok((only.keys.clone(), (0..only.len()).collect()));
         }
         let (mut interner, mut all, mut numbers) = (self.grouper.interner()?, vec![], vec![]);
@@ -197,10 +197,12 @@ impl Operator for Aggregate {
             sets.push(Groups { keys, states: self.grouper.functions.empty_state()? });
         }
         let mark = self.timeline.raise(inputs[0]);
+        let mut finished = Vec::new();
         if self.mode == OutputMode::Append {
             let due = self.groups.expire(mark.time);
             let due = self.decode(&due.iter().map(|(key, row)| (key, row)).collect::<Vec<_>>())?;
             sets.splice(..0, due);
+            finished = take_finished(&mut sets, &self.timeline)?;
         }
         let touched = (!sets.is_empty()).then(|| self.merge(sets, context)).transpose()?;
         let shown = match (self.mode, touched) {
@@ -208,7 +210,10 @@ impl Operator for Aggregate {
             (OutputMode::Append, Some((groups, closed))) => groups.filter(&closed)?,
             (_, touched) => touched.map(|(groups, _)| groups),
         };
-        let rows = shown.map(|groups| self.result(&groups, context.batch_size())).transpose()?;
+        let mut rows = Vec::new();
+        for groups in finished.into_iter().chain(shown) {
+            rows.extend(self.result(&groups, context.batch_size())?);
+        }
 
         let mut marks = vec![Mark::START; self.schema.fields().len()];
         if let Some((at, _)) = self.timeline.by {
@@ -216,7 +221,7 @@ impl Operator for Aggregate {
             self.held.lower(mark.time, inputs[0], &mut marks);
             marks[at] = mark;
         }
-        Ok((Frontier { marks, ended: inputs[0].ended }, rows.unwrap_or_default()))
+        Ok((Frontier { marks, ended: inputs[0].ended }, rows))
     }
 
     fn tables(&mut self) -> Vec<&mut Table> {

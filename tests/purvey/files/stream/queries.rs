@@ -1,10 +1,13 @@
 //! Files under the epoch loop.
 
+use std::time::Duration;
+
 use futures::TryStreamExt;
 use purvey::FileOrder;
 use purvey::object_store::ObjectStoreExt;
 use purvey::prelude::*;
-use purvey::testing::{Stepper, assert_rows, check_source};
+use purvey::testing::{Stepper, assert_rows, assert_rows_in_any_order, check_source};
+use rand::prelude::*;
 
 use crate::files::folder::{Folder, batch, encoded, parquet_in_groups, wide_csv};
 use crate::files::{query, session};
@@ -81,5 +84,39 @@ async fn a_running_stream_finds_new_files_on_s3() {
         let bytes = encoded("a.parquet", &batch(&format!("select {n} as value")).await);
         s3.store().put(&format!("in/{n}.parquet").into(), bytes.into()).await.unwrap();
         assert_eq!(numbers.try_next().await.unwrap(), Some(n));
+    }
+}
+
+/// The files of an epoch are grouped side by side, and only windows that span them are merged.
+#[tokio::test]
+async fn windows_over_files_that_are_grouped_side_by_side_are_those_of_a_batch() {
+    let (folder, mut random) = (Folder::new(), StdRng::seed_from_u64(5));
+    for file in 0..8 {
+        let line = |row: i64| {
+            let (key, second) = (random.random_range(0..4), file * 30 + row / 2);
+            let ts = chrono::DateTime::from_timestamp(second - random.random_range(0..5), 0);
+            format!("k{key},{},{:?}\n", random.random_range(0..100), ts.unwrap())
+        };
+        folder.put(
+            &format!("{file}.csv"),
+            "k,v,ts\n".to_owned() + &String::from_iter((0..60).map(line)),
+        );
+    }
+    let files = Files::new(folder.path()).schema("k string, v bigint, ts timestamp");
+    folder.put("9.csv", "k,v,ts\nlast,0,1971-01-01T00:00:00Z\n");
+    for windows in ["tumble(t, ts, '7 seconds')", "hop(t, ts, '4 seconds', '10 seconds')"] {
+        let sql = format!(
+            "select k, window_start, window_end, count(*), sum(v), median(v) from {windows}
+             group by k, window_start, window_end having k <> 'last'"
+        );
+        let expected = files.clone().sql("t", &sql).collect(&session()).await.unwrap();
+        let stream = files.clone().stream().order(FileOrder::Name).max_files(3);
+        let stream = stream.watermark("ts", Duration::from_secs(5)).sql("t", &sql);
+        let mut stepper = Stepper::new(stream.get(&session()).await.unwrap());
+        let mut rows = Vec::new();
+        for _ in 0..3 {
+            rows.extend(stepper.step().await.unwrap());
+        }
+        assert_rows_in_any_order(rows, &expected);
     }
 }
