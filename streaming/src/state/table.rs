@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use hashbrown::HashMap;
+use hashbrown::hash_map::EntryRef;
 
 use super::Codec;
 use crate::graph::NEVER;
@@ -115,13 +116,12 @@ impl Table {
 
     /// Adds a row, in place of the one that has its key and order.
     pub fn put(&mut self, key: &[u8], mut entry: Entry) {
-        let (key, rows) = match self.rows.get_key_value_mut(key) {
-            Some((key, rows)) => (Arc::clone(key), rows),
-            None => {
+        let (key, rows) = match self.rows.entry_ref(key) {
+            EntryRef::Occupied(known) => (Arc::clone(known.key()), known.into_mut()),
+            EntryRef::Vacant(vacant) => {
                 self.bytes += key_bytes(key);
                 let key = Key::from(key);
-                let rows = self.rows.entry(Arc::clone(&key));
-                (key, rows.or_insert_with(|| VecDeque::with_capacity(1)))
+                (Arc::clone(&key), vacant.insert_with_key(key, VecDeque::with_capacity(1)))
             }
         };
         let (order, due) = (entry.order, entry.due);
@@ -138,10 +138,14 @@ impl Table {
             Some(old) => self.bytes -= old.bytes(),
             None => self.len += 1,
         }
-        if let Some(changes) = &mut self.changes
-            && !old.as_ref().is_some_and(|old| old.is_listed_as_changed)
-        {
-            changes.written.push((Arc::clone(&key), order));
+        if let Some(changes) = &mut self.changes {
+            if !old.as_ref().is_some_and(|old| old.is_listed_as_changed) {
+                changes.written.push((Arc::clone(&key), order));
+            }
+            // If it now expires before the commit, the checkpoint's row would outlive it.
+            if old.as_ref().is_some_and(|old| due < old.due) {
+                changes.removed.push((Arc::clone(&key), order));
+            }
         }
         if due < old.map_or(NEVER, |old| old.due) {
             self.timers.entry(due).or_default().push((key, order));
@@ -161,7 +165,7 @@ impl Table {
 
     /// Takes a row out before it is due.
     pub fn remove(&mut self, key: &[u8], order: Order) -> Option<Entry> {
-        let entry = self.take(key, order)?;
+        let entry = self.take_if(key, order, |_| true)?;
         if let Some(changes) = &mut self.changes {
             changes.removed.push((key.into(), order));
         }
@@ -175,12 +179,15 @@ impl Table {
             && *timers.key() < time
         {
             for (key, order) in timers.remove() {
-                match self.entry(&key, order).map(|entry| entry.due) {
-                    None | Some(NEVER) => {}
-                    Some(due) if due >= time => {
-                        self.timers.entry(due).or_default().push((key, order));
-                    }
-                    Some(_) => expired.extend(self.take(&key, order).map(|entry| (key, entry))),
+                let mut due = NEVER;
+                let is_due = |entry: &Entry| {
+                    due = entry.due;
+                    due < time
+                };
+                match self.take_if(&key, order, is_due) {
+                    Some(entry) => expired.push((key, entry)),
+                    None if due == NEVER => {}
+                    None => self.timers.entry(due).or_default().push((key, order)),
                 }
             }
         }
@@ -215,11 +222,18 @@ impl Table {
         rows.get(find(rows, order).ok()?)
     }
 
-    fn take(&mut self, key: &[u8], order: Order) -> Option<Entry> {
-        let rows = self.rows.get_mut(key)?;
-        let entry = rows.remove(find(rows, order).ok()?)?;
+    fn take_if(
+        &mut self,
+        key: &[u8],
+        order: Order,
+        is_wanted: impl FnOnce(&Entry) -> bool,
+    ) -> Option<Entry> {
+        let EntryRef::Occupied(mut known) = self.rows.entry_ref(key) else { return None };
+        let rows = known.get_mut();
+        let at = find(rows, order).ok().filter(|&at| is_wanted(&rows[at]))?;
+        let entry = rows.remove(at)?;
         if rows.is_empty() {
-            self.rows.remove(key);
+            known.remove();
             self.bytes -= key_bytes(key);
         } else if rows.len() < rows.capacity() / 8 {
             rows.shrink_to(2 * rows.len());
@@ -231,9 +245,40 @@ impl Table {
 }
 
 fn find(rows: &VecDeque<Entry>, order: Order) -> Result<usize, usize> {
-    rows.binary_search_by_key(&order, |row| row.order)
+    match rows.back() {
+        Some(last) if last.order < order => Err(rows.len()),
+        _ if rows.front().is_some_and(|first| first.order == order) => Ok(0),
+        _ => rows.binary_search_by_key(&order, |row| row.order),
+    }
 }
 
 fn key_bytes(key: &[u8]) -> usize {
     2 * size_of::<usize>() + key.len()
+}
+
+#[cfg(test)]
+mod tests {
+    use datafusion::arrow::array::Int64Array;
+    use datafusion::arrow::datatypes::DataType;
+
+    use super::*;
+    use crate::state::Scope;
+
+    fn table() -> Table {
+        let keys = Codec::new([("k".to_owned(), DataType::Int64)]).unwrap();
+        Table::new("rows", keys, Codec::new([]).unwrap())
+    }
+
+    #[test]
+    fn a_row_whose_time_is_brought_forward_does_not_return_after_a_restart() {
+        let (mut running, mut restored) = (table(), table());
+        let keys = running.keys.encode(&[Arc::new(Int64Array::from(vec![1]))]).unwrap();
+        running.track_changes();
+        for (due, left) in [(100, 1), (10, 0)] {
+            running.put(keys.row(0), Entry::new(Order::default(), due, &[]));
+            running.expire(50);
+            restored.restore(&running.store(Scope::Changes).unwrap()).unwrap();
+            assert_eq!((running.len(), restored.len()), (left, left));
+        }
+    }
 }
