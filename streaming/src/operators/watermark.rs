@@ -91,6 +91,16 @@ impl Watermarker {
     }
 }
 
+/// Rows that have been through state no longer tell their partition, so any partition that is behind
+/// holds their time still. Only if all rows are of one unnamed partition is it theirs.
+fn status_after_state(statuses: &[ReadStatus]) -> ReadStatus {
+    let mut mixed = ReadStatus::default();
+    for partition in statuses.iter().flat_map(|status| &status.behind) {
+        mixed.behind.extend([if statuses.len() == 1 { partition } else { "other" }.to_owned()]);
+    }
+    mixed
+}
+
 #[async_trait]
 impl Operator for Watermarker {
     fn describe(&self) -> Description {
@@ -106,9 +116,9 @@ impl Operator for Watermarker {
     }
 
     fn close(&mut self, inputs: &[&Frontier], context: &Context) -> Result<Closed> {
-        let (caught_up, mut seen) = (ReadStatus::default(), self.seen.lock());
+        let (mixed, mut seen) = (status_after_state(&context.moment.statuses), self.seen.lock());
         let marks = seen.iter_mut().zip(&self.sources).map(|(seen, source)| {
-            let status = source.map_or(&caught_up, |source| &context.moment.statuses[source]);
+            let status = source.map_or(&mixed, |source| &context.moment.statuses[source]);
             self.mark(seen, status, context.clock())
         });
         let least = Mark::least(marks.collect::<Vec<_>>().into_iter());

@@ -215,6 +215,18 @@ async fn the_watermark_waits_for_a_partition_with_a_backlog_and_not_for_one_with
 }
 
 #[tokio::test]
+async fn a_watermark_after_state_makes_no_row_of_an_uneven_backlog_late() {
+    let firsts = Partitioned::new(&[&[100, 200], &[10, 20, 30]]).dataset().distinct().unwrap();
+    let sql = "select window_end from tumble(t, ts, '10 seconds') group by 1";
+    let windows = firsts.watermark("ts", Duration::ZERO).unwrap().sql("t", sql).unwrap();
+    let (mut stream, mut rows) = (Stepper::new(windows), Vec::new());
+    for _ in 0..3 {
+        rows.extend(stream.step().await.unwrap());
+    }
+    assert_eq!(texts(&rows), ["110", "20", "30", "40"]);
+}
+
+#[tokio::test]
 async fn a_source_of_whole_results_keeps_its_last_one_while_another_has_news() {
     let whole = |seconds| {
         Partitioned { mode: OutputMode::Complete, ..Partitioned::new(&[seconds]) }.dataset()
