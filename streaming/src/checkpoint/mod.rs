@@ -68,9 +68,15 @@ impl Checkpoint {
         let newest = |prefix| names.iter().filter_map(|name| number(name, prefix)).max();
         let has_label = names.iter().any(|name| name == LABEL);
         let Some(base) = newest(SNAPSHOT) else {
-            return match has_label || newest(ENTRY).is_some() {
-                true => Err(found.error(damaged("its snapshot is missing"))),
-                false => Ok(None),
+            if has_label || newest(ENTRY).is_some() {
+                return Err(found.error(damaged("its snapshot is missing")));
+            }
+            return match names.iter().find(|name| !name.starts_with(['.', '_'])) {
+                Some(name) => Err(found.error(format!(
+                    "it holds {name:?}, which is no part of a checkpoint; give the stream a folder \
+                     of its own"
+                ))),
+                None => Ok(None),
             };
         };
         (found.base, found.next) = (base, base);

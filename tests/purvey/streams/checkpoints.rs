@@ -149,6 +149,17 @@ async fn any_damage_to_any_file_is_an_error() {
 }
 
 #[tokio::test]
+async fn a_folder_of_other_files_is_refused_and_left_as_it_is() {
+    let (inputs, folder) = (Inputs::default(), tempfile::tempdir().unwrap());
+    fs::write(folder.path().join("orders.csv"), "id\n1\n").unwrap();
+    let error = drain(&inputs, &folder).await.unwrap_err();
+    assert_says(error, &["orders.csv", "a folder of its own"]);
+    assert_eq!(files(folder.path()).len(), 1);
+    fs::rename(folder.path().join("orders.csv"), folder.path().join(".keep")).unwrap();
+    drain(&inputs, &folder).await.unwrap();
+}
+
+#[tokio::test]
 async fn a_newer_format_is_refused_by_its_version() {
     let (inputs, folder) = (Inputs::default(), tempfile::tempdir().unwrap());
     drain(&inputs, &folder).await.unwrap();
