@@ -2,7 +2,8 @@
 //!
 //! One object tends to have the keys of the one before, in the same order and with the same
 //! spacing. So the raw bytes between two values are remembered, and when they come again they are
-//! passed in one comparison, with no parsing and no lookup.
+//! passed in one comparison, with no parsing and no lookup. Where the order changes, the raw bytes
+//! of the first few keys are tried in turn.
 
 use datafusion::arrow::array::ArrayRef;
 use datafusion::arrow::datatypes::Fields;
@@ -14,6 +15,9 @@ use super::cursor::Cursor;
 use super::node::{Context, Node};
 use crate::flaw::{Flaw, Flawed};
 use crate::names;
+
+/// To try more keys in turn would take longer than to hash one.
+const MOST_QUOTED_KEYS: usize = 12;
 
 /// What becomes of the value of a key.
 #[derive(Clone, Copy, PartialEq)]
@@ -27,7 +31,7 @@ enum Target {
     Unforeseen,
 }
 
-/// The bytes from the end of one value to the start of the next.
+/// Raw bytes that lead to a value.
 struct Step {
     /// The first 16 bytes, and the bits of it that they fill.
     head: u128,
@@ -38,11 +42,14 @@ struct Step {
 }
 
 impl Step {
-    fn new(bytes: &[u8], target: Target) -> Self {
-        let (front, tail) = bytes.split_at(bytes.len().min(16));
-        let head = front.iter().rev().fold(0, |head, &byte| head << 8 | u128::from(byte));
-        let mask = u128::MAX >> (128 - 8 * front.len().max(1));
-        Self { head, mask, tail: tail.to_vec(), size: bytes.len(), target }
+    /// The bytes from `start` to the cursor. There is none at the very end of the text.
+    #[inline]
+    fn new(cursor: &Cursor, start: usize, target: Target) -> Option<Self> {
+        let (head, rest) = cursor.text[start..].split_first_chunk()?;
+        let size = cursor.at - start;
+        let mask = u128::MAX >> (128 - 8 * size.clamp(1, 16));
+        let tail = rest[..size.saturating_sub(16)].to_vec();
+        Some(Self { head: u128::from_le_bytes(*head) & mask, mask, tail, size, target })
     }
 
     #[inline]
@@ -68,7 +75,10 @@ pub(super) struct Object {
     keys: HashMap<Vec<u8>, Target>,
     /// `None` where several fields fold to one name.
     folded: HashMap<String, Option<Target>>,
+    /// For each position, the bytes from the end of one value to the start of the next.
     steps: Vec<Step>,
+    /// Keys from their opening quote to their colon.
+    quoted_keys: Vec<Step>,
     /// Members with loose keys in this object, and where their values start.
     deferred: Vec<(usize, usize)>,
     number: u64,
@@ -103,6 +113,7 @@ impl Object {
             keys,
             folded,
             steps: Vec::new(),
+            quoted_keys: Vec::new(),
             deferred: Vec::new(),
             number: 0,
         })
@@ -183,8 +194,34 @@ impl Object {
         member.node.push(cursor, depth + 1)
     }
 
-    /// Reads a key the long way, and remembers the bytes from `start` for the next object.
+    /// Reads a key that is not in its place, and remembers the bytes from `start` for the next
+    /// object.
     fn learn(&mut self, cursor: &mut Cursor, start: usize, position: usize) -> Flawed<Target> {
+        cursor.peek();
+        let target = match self.quoted_keys.iter().find(|key| key.starts(&cursor.text[cursor.at..]))
+        {
+            Some(key) => {
+                cursor.at += key.size;
+                key.target
+            }
+            None => self.parse_key(cursor)?,
+        };
+        // The next value under an unforeseen key must be looked at too.
+        if target == Target::Unforeseen {
+            return Ok(target);
+        }
+        cursor.peek();
+        let step = Step::new(cursor, start, target);
+        if position == self.steps.len() {
+            self.steps.extend(step);
+        } else if let (Some(known), Some(step)) = (self.steps.get_mut(position), step) {
+            *known = step;
+        }
+        Ok(target)
+    }
+
+    fn parse_key(&mut self, cursor: &mut Cursor) -> Flawed<Target> {
+        let start = cursor.at;
         let key = cursor.key()?;
         let target = match self.keys.get(key) {
             Some(&target) => target,
@@ -196,16 +233,9 @@ impl Object {
             if value != b"null" {
                 return Err(Flaw::new_column(&path).of(value));
             }
-            // The step is not kept, as the next value under this key must be looked at too.
             cursor.at = before;
-            return Ok(target);
-        }
-        cursor.peek();
-        let step = Step::new(&cursor.text[start..cursor.at], target);
-        if let Some(known) = self.steps.get_mut(position) {
-            *known = step;
-        } else if position == self.steps.len() {
-            self.steps.push(step);
+        } else if self.quoted_keys.len() < MOST_QUOTED_KEYS {
+            self.quoted_keys.extend(Step::new(cursor, start, target));
         }
         Ok(target)
     }
