@@ -49,7 +49,7 @@ impl<T> Files<T> {
         self.with(|options| options.max_files = Some(files))
     }
 
-    /// About how much uncompressed data one epoch of a stream takes: 64 MiB by default. A larger
+    /// About how much uncompressed data one epoch of a stream takes: 128 MiB by default. A larger
     /// file takes several epochs.
     pub fn max_bytes(self, bytes: u64) -> Self {
         self.with(|options| options.max_bytes = Some(bytes))

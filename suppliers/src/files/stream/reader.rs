@@ -20,7 +20,7 @@ use crate::files::choice::Choice;
 use crate::files::file::{DataFile, Kind, resized};
 
 const DEFAULT_MAX_FILES: usize = 1000;
-const DEFAULT_MAX_BYTES: u64 = 64 << 20;
+const DEFAULT_MAX_BYTES: u64 = 128 << 20;
 
 /// Listing takes at most one part in so many of the time, as a large or far folder is slow to list.
 const LISTING_SHARE: u32 = 30;
