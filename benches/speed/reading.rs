@@ -28,7 +28,7 @@ const QUERIES: [(&str, &str); 2] = [
 
 pub async fn run(report: &mut Report) -> Outcome {
     for (format, extension) in [("CSV", "csv"), ("JSON", "jsonl")] {
-        for (size, rows, rounds) in [("3 million", ROWS, 3), ("100,000", FEW_ROWS, 15)] {
+        for (size, rows, rounds) in [("3 million", ROWS, 9), ("100,000", FEW_ROWS, 15)] {
             let path = file(rows, extension).await?;
             for (is_declared, origin) in [(true, "declared"), (false, "inferred")] {
                 for (columns, query) in QUERIES {
@@ -49,10 +49,11 @@ pub async fn run(report: &mut Report) -> Outcome {
                 }
             }
         }
+        // A smaller file ends before the buffers and the allocator have reached their steady size.
         let peaks =
-            [peak(&file(ROWS, extension).await?)?, peak(&file(ROWS / 10, extension).await?)?];
-        let work = format!("{format}, 3 million rows: peak memory");
-        report.sizes(&work, "300,000 rows", peaks, Bar::Cost(1.2));
+            [peak(&file(10 * ROWS, extension).await?)?, peak(&file(ROWS, extension).await?)?];
+        let work = format!("{format}, 30 million rows: peak memory");
+        report.sizes(&work, "3 million rows", peaks, Bar::Cost(1.2));
     }
     Ok(())
 }
