@@ -19,7 +19,7 @@ impl Flaw {
         Box::new(Self { place: Place::default(), reason: reason.into(), is_unforeseen: false })
     }
 
-    /// Something that the sample did not show.
+    /// Something that the sample did not show, or did not settle.
     #[cold]
     pub(crate) fn unforeseen(reason: impl Into<String>) -> Box<Self> {
         Box::new(Self { is_unforeseen: true, ..*Self::new(reason) })

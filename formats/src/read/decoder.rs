@@ -155,7 +155,11 @@ impl Decoder {
             };
             match (pushed, options.bad_rows) {
                 (Ok(()), _) => good.push(index as u32),
-                (Err(flaw), BadRows::Fail) => return Err(refusal(*flaw, &name_of(index), None)),
+                (Err(mut flaw), BadRows::Fail) => {
+                    // Nothing is guessed of a message, so any flaw is its own and can be skipped.
+                    flaw.is_unforeseen = false;
+                    return Err(refusal(*flaw, &name_of(index), None));
+                }
                 (Err(flaw), BadRows::Skip) => {
                     bad.push(BadRow::new(name_of(index), None, text, *flaw))
                 }

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use datafusion::arrow::array::{ArrayRef, StringArray};
-use datafusion::arrow::datatypes::{DataType, Decimal256Type, DecimalType, FieldRef, i256};
+use datafusion::arrow::datatypes::{
+    ArrowPrimitiveType, DataType, Decimal256Type, DecimalType, FieldRef, Float16Type, i256,
+};
 use purvey_core::{Error, Result, schema};
 
 use super::kind::{Kind, values_of};
@@ -195,13 +197,15 @@ impl Column {
     fn read_number(&mut self, text: &str, origin: Origin) -> Result<(), Misread> {
         let is_whole = self.field.data_type().is_integer();
         let mark = match self.mark(origin) {
-            // The other reading of `1,234` is no integer.
-            Mark::Presumed if is_whole => Mark::Point,
+            // The other reading of `1,234` is no integer, which rules it out only if one was declared.
+            Mark::Presumed if is_whole && !self.rules.is_inferred => Mark::Point,
             mark => mark,
         };
-        let text = self.rules.number(text, mark)?;
-        let number = Number::parse(&text).ok_or(Misread::NotOfType)?;
-        if self.rules.is_inferred && number.is_code() {
+        let plain = self.rules.number(text, mark, is_whole)?;
+        let number = Number::parse(&plain).ok_or(Misread::NotOfType)?;
+        if self.rules.is_inferred
+            && (number.is_code() || (plain != text && spelling::is_grouped_code(text)))
+        {
             return Err(Misread::LosesDigits);
         }
         match self.kind {
@@ -227,11 +231,19 @@ impl Column {
         Ok(())
     }
 
+    /// A fraction takes the nearest float. A whole number is meant exactly.
     fn single(&self, number: &Number) -> Result<f32, Misread> {
-        const LARGEST_HALF: f32 = 65_520.0;
-        let is_half = *values_of(self.field.data_type()) == DataType::Float16;
-        let fits = |value: &f32| !is_half || value.abs() < LARGEST_HALF;
-        number.single().filter(fits).ok_or(Misread::OutOfRange)
+        type Half = <Float16Type as ArrowPrimitiveType>::Native;
+        let mut value = number.single().ok_or(Misread::OutOfRange)?;
+        let mut is_kept = !number.is_integer() || number.is_kept_by(value);
+        if *values_of(self.field.data_type()) == DataType::Float16 {
+            let half = Half::from_f32(value).to_f32();
+            is_kept &= !number.is_integer() || half == value;
+            value = Some(half)
+                .filter(|&half| number.is_in_range(half.into()))
+                .ok_or(Misread::OutOfRange)?;
+        }
+        is_kept.then_some(value).ok_or(Misread::LosesDigits)
     }
 
     /// A spreadsheet writes a date with the time of midnight.

@@ -14,6 +14,8 @@ pub(crate) enum Misread {
     /// As a number it would lose a leading zero, or some of its digits.
     LosesDigits,
     UnknownMark,
+    /// It is a number, but only with the decimal mark that was not guessed.
+    OtherMark,
     UnknownOrder,
     MixedOrder,
     /// The clocks were changed, so the zone had this time twice or never.
@@ -24,17 +26,21 @@ impl Misread {
     pub(crate) fn explain(self, data_type: &DataType, is_inferred: bool) -> Box<Flaw> {
         let name = display_type(data_type);
         let orders = "set `date_format` to \"%d/%m/%Y\" or \"%m/%d/%Y\", or the like";
+        let marks = "set `decimal` to \".\" or \",\"";
+        // A doubt about spelling is one about the whole column, and no fault of the row that shows it.
+        let doubt = |reason: &str, remedy: &str| Flaw::unforeseen(format!("{reason}; {remedy}"));
         Flaw::new(match self {
             Self::UnknownMark => {
-                "could have a decimal mark or a thousands separator; set `decimal` to \".\" or \",\""
-                    .to_owned()
+                return doubt("could have a decimal mark or a thousands separator", marks);
             }
-            Self::UnknownOrder => format!("could have its day or its month first; {orders}"),
+            Self::UnknownOrder => return doubt("could have its day or its month first", orders),
             Self::MixedOrder => {
-                format!("some dates of this column have the day first and some the month; {orders}")
+                let reason = "some dates of this column have the day first and some the month";
+                return doubt(reason, orders);
             }
             Self::ClockChange => {
-                "falls in a change of the clocks in `time_zone`; write its offset with it".to_owned()
+                "falls in a change of the clocks in `time_zone`; write its offset with it"
+                    .to_owned()
             }
             _ if is_inferred => {
                 return Flaw::unforeseen(format!(
@@ -42,6 +48,7 @@ impl Misread {
                      declare a `schema` with a type that holds it"
                 ));
             }
+            Self::OtherMark => return doubt("has another decimal mark than was guessed", marks),
             Self::NotOfType => format!("is not a valid {name}; {}", remedy(data_type)),
             Self::Fraction => {
                 format!("has a fraction that {name} would cut off; declare a type that holds it")

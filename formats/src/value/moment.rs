@@ -78,6 +78,12 @@ pub(crate) fn time_of_day(text: &str) -> Option<i64> {
     words.time().filter(|_| words.0.trim().is_empty())
 }
 
+/// The digits after a second's decimal mark that `text` starts with, as nanoseconds, and the rest.
+pub(super) fn split_fraction(text: &str) -> Option<(i64, &str)> {
+    let mut words = Words(text);
+    Some((words.nanoseconds()?, words.0))
+}
+
 /// A duration of ISO 8601 in days, hours, minutes and seconds, as nanoseconds.
 pub(super) fn duration(text: &str) -> Option<i128> {
     let (sign, text) = text.strip_prefix('-').map_or((1, text), |text| (-1, text));

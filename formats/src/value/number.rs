@@ -83,25 +83,39 @@ impl<'a> Number<'a> {
     }
 
     pub(super) fn single(&self) -> Option<f32> {
-        self.text.parse().ok().filter(|value: &f32| value.is_finite())
+        self.text.parse().ok().filter(|&value: &f32| self.is_in_range(value.into()))
     }
 
     pub(super) fn double(&self) -> Option<f64> {
-        self.text.parse().ok().filter(|value: &f64| value.is_finite())
+        self.text.parse().ok().filter(|&value| self.is_in_range(value))
+    }
+
+    /// Whether the `nearest` float is a rounding of it, and not an overflow or a fall to zero.
+    pub(super) fn is_in_range(&self, nearest: f64) -> bool {
+        nearest.is_finite() && (nearest != 0.0 || self.digits().1 == 0)
+    }
+
+    /// Whether the digits of an integer can be had back from the `nearest` float.
+    pub(super) fn is_kept_by(&self, nearest: f32) -> bool {
+        nearest.abs() < (1 << f32::MANTISSA_DIGITS) as f32
+            || self.has_digits_of(ryu::Buffer::new().format_finite(nearest))
+            || self.has_digits_of(&format!("{nearest:.0}"))
     }
 
     /// The nearest double, if the digits can be had back from it.
     pub(crate) fn exact_double(&self) -> Option<f64> {
         let value = self.double()?;
-        let (digits, count, _) = self.digits();
-        let is_written_by = |text: &str| {
-            Number::parse(text).is_some_and(|written| written.digits().0.eq(digits.clone()))
-        };
+        let (_, count, _) = self.digits();
         let is_kept = count == 0
             || (count <= DOUBLE_DIGITS && value.is_normal())
-            || is_written_by(ryu::Buffer::new().format_finite(value))
-            || (count <= 4 * DOUBLE_DIGITS && is_written_by(&format!("{value:.*e}", count - 1)));
+            || self.has_digits_of(ryu::Buffer::new().format_finite(value))
+            || (count <= 4 * DOUBLE_DIGITS
+                && self.has_digits_of(&format!("{value:.*e}", count - 1)));
         is_kept.then_some(value)
+    }
+
+    fn has_digits_of(&self, text: &str) -> bool {
+        Number::parse(text).is_some_and(|written| written.digits().0.eq(self.digits().0))
     }
 
     fn is_negative(&self) -> bool {

@@ -5,7 +5,7 @@ use chrono::{Datelike, Timelike};
 use itertools::Itertools;
 use purvey_core::{Error, Result};
 
-use super::moment::{Day, Moment, SECOND, Zone};
+use super::moment::{Day, Moment, SECOND, Zone, split_fraction};
 
 #[derive(Debug)]
 pub(super) struct Pattern(Vec<Item<'static>>);
@@ -13,12 +13,9 @@ pub(super) struct Pattern(Vec<Item<'static>>);
 impl Pattern {
     /// Takes `%d/%m/%Y`, as C and Python write it, or `dd/MM/yyyy`, as Java and spreadsheets do.
     pub(super) fn new(key: &str, text: &str) -> Result<Self> {
-        let strftime = if text.contains('%') {
-            // Python's `%f` is a fraction, while chrono's is a count of nanoseconds.
-            Some(text.replace(".%f", "%.f").replace("%z", "%#z"))
-        } else {
-            from_letters(text)
-        };
+        let strftime = if text.contains('%') { Some(text.to_owned()) } else { from_letters(text) };
+        // These spellings also take a time with no fraction, and `Z` for an offset.
+        let strftime = strftime.map(|text| text.replace(".%f", "%.f").replace("%z", "%#z"));
         let items = strftime.and_then(|text| StrftimeItems::new(&text).parse_to_owned().ok());
         let is_day = |item: &Item| {
             matches!(item, Item::Numeric(Numeric::Day | Numeric::Ordinal | Numeric::Timestamp, _))
@@ -40,7 +37,17 @@ impl Pattern {
     /// Reads `text`. A time of day may follow what the pattern of a date covers.
     pub(super) fn read(&self, text: &str) -> Option<Moment> {
         let mut parsed = Parsed::new();
-        let rest = parse_and_remainder(&mut parsed, text, self.0.iter()).ok()?;
+        let mut rest = text;
+        // Python's `%f` is a fraction, while chrono would read it as a count of nanoseconds.
+        let is_fraction = |item: &Item| matches!(item, Item::Numeric(Numeric::Nanosecond, _));
+        for (position, items) in self.0.split(is_fraction).enumerate() {
+            if position > 0 {
+                let (nanoseconds, after) = split_fraction(rest)?;
+                parsed.set_nanosecond(nanoseconds).ok()?;
+                rest = after;
+            }
+            rest = parse_and_remainder(&mut parsed, rest, items.iter()).ok()?;
+        }
         if parsed.hour_mod_12().is_none() && parsed.timestamp().is_none() {
             return Moment::on(day_of(parsed.to_naive_date().ok()?)?, rest);
         }
@@ -82,7 +89,7 @@ fn from_letters(text: &str) -> Option<String> {
                 ('h', _) if text.contains('a') => "%I",
                 ('h', _) => "%H",
                 ('s', _) => "%S",
-                ('S', _) if strftime.pop() == Some('.') => "%.f",
+                ('S', _) => "%f",
                 ('a', _) => "%p",
                 ('X' | 'x' | 'Z', _) => "%#z",
                 ('T', 1) => "T",

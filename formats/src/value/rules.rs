@@ -141,8 +141,13 @@ impl Rules {
         !self.is_strict || self.mark.is_some()
     }
 
-    /// `text` as [`Number`] reads it.
-    pub(super) fn number<'a>(&self, text: &'a str, mark: Mark) -> Result<Cow<'a, str>, Misread> {
+    /// `text` as [`Number`] reads it, for a column that `is_whole` or takes fractions too.
+    pub(super) fn number<'a>(
+        &self,
+        text: &'a str,
+        mark: Mark,
+        is_whole: bool,
+    ) -> Result<Cow<'a, str>, Misread> {
         if Number::parse(text).is_some_and(|number| {
             number.is_integer() || matches!(mark, Mark::Point | Mark::Presumed)
         }) {
@@ -151,13 +156,20 @@ impl Rules {
         if !self.takes_groups() {
             return Err(Misread::NotOfType);
         }
-        let read = match (mark, without_groups(text, '.'), without_groups(text, ',')) {
-            (Mark::Point, read, _) | (Mark::Comma, _, read) => read,
+        let (read, other) = match (mark, without_groups(text, '.'), without_groups(text, ',')) {
+            (Mark::Point, read, other) | (Mark::Comma, other, read) => (read, other),
             (_, Some(point), Some(comma)) if point != comma => return Err(Misread::UnknownMark),
-            (Mark::Presumed, read, _) => read,
-            (Mark::Unknown, point, comma) => point.or(comma),
+            (Mark::Presumed, read, other) => (read, other),
+            (Mark::Unknown, point, comma) => (point.or(comma), None),
         };
-        read.map(Cow::Owned).ok_or(Misread::NotOfType)
+        let would_fit = |other: &str| {
+            Number::parse(other).is_some_and(|number| !is_whole || number.scaled(0).is_ok())
+        };
+        match (read, other) {
+            (Some(read), _) => Ok(read.into()),
+            (_, Some(other)) if self.mark.is_none() && would_fit(&other) => Err(Misread::OtherMark),
+            _ => Err(Misread::NotOfType),
+        }
     }
 
     /// Reads `text` by the user's patterns.

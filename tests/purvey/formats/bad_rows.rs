@@ -45,6 +45,28 @@ fn a_bad_row_does_not_shape_the_inferred_columns() {
 }
 
 #[test]
+fn a_doubt_about_a_column_is_not_skipped_until_its_option_is_set() {
+    let dates = csv().schema("v date").skipping();
+    let mixed = b"v\n25/06/2026\n06/25/2026\n";
+    dates.refuses(mixed, &["line 2", "`date_format`"]);
+    json()
+        .schema("v timestamp")
+        .skipping()
+        .refuses(r#"{"v":"03/04/2026 10:00"}"#, &["`date_format`"]);
+    let error = csv().decode(b"v\n03/04/2026\n").unwrap_err().to_string();
+    assert!(!error.contains("`bad_rows`"), "{error}");
+    let (good, bad) = sorted_out(dates.with("date_format", "%d/%m/%Y"), mixed);
+    assert_eq!((good, bad), (vec!["2026-06-25".into()], vec!["3: 06/25/2026".into()]));
+
+    let numbers = csv().schema("v double").skipping();
+    numbers.refuses("k;v\na;1.234\n", &["line 2", "`decimal`"]);
+    let (good, bad) = sorted_out(numbers.with("decimal", ","), b"k;v\na;1.234\nb;2.5\n");
+    assert_eq!((good, bad), (vec!["1234.0".into()], vec!["3: b;2.5".into()]));
+    // No decimal mark makes an integer of it.
+    assert_eq!(sorted_out(csv().schema("v int"), b"k;v;x\na;2,5;1.5\nb;3.5;1.5\n").1.len(), 2);
+}
+
+#[test]
 fn by_default_a_bad_row_fails_with_its_place() {
     let error = csv().schema("id int, qty int").decode(b"id,qty\r\n\r\n1,4\r2,many\n").unwrap_err();
     let Error::Data { place, message, .. } = error else { panic!("{error}") };

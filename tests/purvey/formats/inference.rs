@@ -62,6 +62,8 @@ fn what_the_sample_did_not_show_is_an_error_that_says_what_to_declare() {
         &["file0, line 3", "`n`", "6.25", "`schema`"],
     );
     assert_refused_late(csv(), head, b"007,1,true,a\n", &["007", "`schema`"]);
+    assert_refused_late(csv(), head, b"555 123 456,1,true,a\n", &["555 123 456", "`schema`"]);
+    assert_refused_late(csv(), "n\tk\n1\ta\n", b"1,234\tb\n", &["1,234", "`decimal`"]);
     assert_refused_late(csv(), head, b"1,0.12345678901234567891,true,a\n", &["`x`", "`schema`"]);
     assert_refused_late(csv(), head, b"1,1,0,a\n", &["`b`", "`schema`"]);
     assert_refused_late(csv(), head, b"1,1,true,a,more\n", &["column_5", "more", "`schema`"]);
@@ -86,6 +88,21 @@ fn what_the_sample_did_not_show_is_an_error_that_says_what_to_declare() {
 }
 
 #[test]
+fn a_spelling_at_odds_with_the_sample_is_an_error_that_names_the_option() {
+    let (dates, numbers) = (csv().schema("v date"), csv().schema("v double"));
+    let late = |reader: &Reader, early: &str, late: &str, option| {
+        let (head, row) = (format!("k\tv\nk\t{early}\n"), format!("k\t{late}\n"));
+        assert_refused_late(reader.clone(), &head, row.as_bytes(), &["line 3", late, option]);
+    };
+    late(&dates, "25/06/2026", "06/25/2026", "`date_format`");
+    late(&csv(), "25/06/2026", "06/25/2026", "`date_format`");
+    late(&dates, "2026-06-25", "03/04/2026", "`date_format`");
+    late(&numbers, "1.234", "2,5", "`decimal`");
+    late(&numbers, "2,5", "2.5", "`decimal`");
+    late(&csv().schema("v int"), "1", "1.234.567", "`decimal`");
+}
+
+#[test]
 fn a_file_that_was_not_sampled_is_judged_by_its_own_start() {
     let files: [&[u8]; 3] =
         [b"who,n\nAnn,1.5\n", b"List\n\nn;who\n2,5;Ren\xe9e\n", b"who,n,new\nBo,1,x\n"];
@@ -105,9 +122,9 @@ fn a_stream_takes_only_dates_that_are_beyond_doubt() {
     let guess = guess(&reader.survey().streaming(), &[text]).unwrap();
     let decoder = Decoder::new(&reader.options(), &guess, None).unwrap();
     for name in ["file0", "later"] {
-        let (batch, bad_rows) = drain(&decoder, decoder.open(name), text, 100).unwrap();
-        assert_eq!(rows_of(&batch), ["2026-06-25"]);
-        assert_says(&bad_rows[0], &["03/04/2026", "`date_format`"]);
+        let read = |text: &[u8]| drain(&decoder, decoder.open(name), text, 100);
+        assert_eq!(rows_of(&read(b"day\n25/06/2026\n").unwrap().0), ["2026-06-25"]);
+        assert_says(read(text).unwrap_err(), &["line 3", "03/04/2026", "`date_format`"]);
     }
 }
 

@@ -43,6 +43,13 @@ fn messages_of_csv_bind_by_position_and_those_of_text_are_whole() {
 }
 
 #[test]
+fn a_doubtful_date_makes_a_bad_message() {
+    let (reader, messages) = (csv().schema("day date"), [&b"03/04/2026"[..], b"25/06/2026"]);
+    assert_says(decode(&reader, &messages).unwrap_err(), &["`date_format`", "`bad_rows`"]);
+    assert_eq!(decode(&reader.skipping(), &messages).unwrap().1, [1]);
+}
+
+#[test]
 fn each_row_is_encoded_as_a_message() {
     let batch = csv().decode(b"n,s\n1,\"a,b\"\n2,\n").unwrap().batch;
     let encoded = |format| {

@@ -1,5 +1,7 @@
 //! The spellings of single values.
 
+use purvey::arrow::datatypes::{DataType, Field, Schema};
+
 use super::reading::{Reader, csv};
 
 /// A file of one column, `v`, with tabs, so that commas are plain text.
@@ -58,6 +60,25 @@ fn a_number_is_never_cut_to_fit() {
     column("float").refuses(file(&["1e39"]), &["range"]);
     assert_all(column("bigint"), &["-9223372036854775808"], "-9223372036854775808");
     assert_all(column("bigint unsigned"), &["18446744073709551615"], "18446744073709551615");
+}
+
+#[test]
+fn a_float_rounds_a_fraction_but_keeps_a_whole_number_and_never_falls_to_zero() {
+    column("double").refuses(file(&["1e-400"]), &["range"]);
+    column("float").refuses(file(&["-1e-50"]), &["range"]);
+    column("float").refuses(file(&["16777217"]), &["digits"]);
+    assert_all(column("double"), &["0", "0.000", "0e-400"], "0.0");
+    assert_all(column("double"), &["5e-324"], "5e-324");
+    assert_all(column("float"), &["16777216", "16777217.0"], "16777216.0");
+    assert_all(column("float"), &["123456790", "123456792"], "123456790.0");
+    assert_all(column("float"), &["0.1", "0.1000000001"], "0.1");
+
+    let mut half = csv();
+    half.declared = Some(Schema::new(vec![Field::new("v", DataType::Float16, true)]).into());
+    assert_all(half.clone(), &["2048", "2048.5"], "2048");
+    half.refuses(file(&["2049"]), &["digits"]);
+    half.refuses(file(&["1e-9"]), &["range"]);
+    half.refuses(file(&["65520"]), &["range"]);
 }
 
 #[test]
@@ -155,6 +176,11 @@ fn a_pattern_is_the_last_word() {
     let expected = "2026-01-14T09:15:00.250Z";
     assert_all(instants("dd.MM.yy HH:mm:ss.SSS XXX"), &["14.01.26 10:15:00.250 +01:00"], expected);
     assert_all(instants("%y%m%d %H%M%S.%f"), &["260114 091500.25"], expected);
+    for pattern in ["%F %T,%f", "yyyy-MM-dd HH:mm:ss,SSS"] {
+        let spellings = ["2026-01-14 09:15:00,250", "2026-01-14 09:15:00,250000"];
+        assert_all(instants(pattern), &spellings, expected);
+    }
+    assert_all(instants("%Y%m%d%H%M%S%f"), &["20260114091500250000"], expected);
     assert_all(instants("epoch_millis"), &["1768382100250"], expected);
     assert_all(instants("epoch_seconds"), &["1768382100.25"], expected);
     column("timestamp").refuses(file(&["1768382100"]), &["epoch_millis"]);
