@@ -116,7 +116,7 @@ impl Records<'_> {
         const TAIL_BYTES: usize = 4096;
         let tail = &self.text[rows.start.max(rows.end.saturating_sub(TAIL_BYTES))..];
         let tail = String::from_utf8_lossy(tail).to_lowercase();
-        WORDS_FOR_TOTAL.iter().find(|word| tail.contains(*word))?;
+        tail.split(|it: char| !it.is_alphabetic()).find(|word| WORDS_FOR_TOTAL.contains(word))?;
 
         let (mut count, mut start, mut last) = (0, 0, Vec::new());
         self.each(rows.clone(), |at, cells| {

@@ -50,6 +50,11 @@ impl Inflater {
         self.queue().has_ended = true;
     }
 
+    /// Whether the bytes are known to be the content as they are.
+    pub(crate) fn is_plain(&mut self) -> Result<bool> {
+        Ok(self.start()? == Some(Compression::None))
+    }
+
     /// Appends to `out` until it has `size` bytes or more input is needed. True at the file's end.
     pub(crate) fn fill(&mut self, out: &mut Vec<u8>, size: usize) -> Result<bool> {
         let Some(compression) = self.start()? else { return Ok(false) };

@@ -33,7 +33,12 @@ pub(crate) fn sample(
     let threads = if layout.json == JsonLayout::Lines { sampler.threads } else { 1 };
     let cut = |from: usize, size| Some(from + lines::cut(&text[from..], size, is_whole)?);
     look_in_stretches(&mut records, first..text.len(), threads, cut, |records, rows| {
-        records.look(sampler, (text, is_whole), rows, Framer::new(layout.json));
+        let (framer, before) = (Framer::new(layout.json), records.clone());
+        // Checking each record first means parsing it twice, which only broken ones call for.
+        if !records.look(sampler, (text, is_whole), rows.clone(), framer, Care::Trusting) {
+            *records = before;
+            records.look(sampler, (text, is_whole), rows, framer, Care::Checking);
+        }
     });
     if records.have_too_many_keys(sampler) {
         let message = format!("{}: has over {MOST_COLUMNS} keys; declare a `schema`", sampler.name);
@@ -69,14 +74,25 @@ struct Records {
     first_flaw: Option<(Box<Flaw>, usize)>,
 }
 
+/// What is done about a broken record, half of which could mislead.
+#[derive(Clone, Copy)]
+enum Care {
+    /// Give up at the first, with findings that must be thrown away.
+    Trusting,
+    /// Look at a record only once it is known to be whole.
+    Checking,
+}
+
 impl Records {
+    /// False if it gave up.
     fn look(
         &mut self,
         sampler: &Sampler,
         (text, is_whole): (&[u8], bool),
         rows: Range<usize>,
         mut framer: Framer,
-    ) {
+        care: Care,
+    ) -> bool {
         let mut cursor = Cursor::new(text, rows.start, framer.spans_lines());
         while cursor.at - rows.start <= sampler.budget && !self.have_too_many_keys(sampler) {
             let start = framer.start(text, cursor.at);
@@ -85,17 +101,28 @@ impl Records {
                 break;
             };
             self.has_any = true;
-            // A broken record is not looked at, as half of it could mislead.
             cursor.at = start;
-            let checked = cursor.skip(0).and_then(|_| framer.close(&mut cursor, start));
-            let stop = std::mem::replace(&mut cursor.at, start);
             let shape = if text[start] == b'{' { &mut self.objects } else { &mut self.others };
-            match checked.and_then(|()| observe(shape, &mut cursor, 0, sampler.rules)) {
-                Ok(()) => self.has_good = true,
-                Err(flaw) => _ = self.first_flaw.get_or_insert((flaw, stop)),
+            match care {
+                Care::Trusting => {
+                    let observed = observe(shape, &mut cursor, 0, sampler.rules);
+                    if observed.and_then(|()| framer.close(&mut cursor, start)).is_err() {
+                        return false;
+                    }
+                    self.has_good = true;
+                }
+                Care::Checking => {
+                    let checked = cursor.skip(0).and_then(|_| framer.close(&mut cursor, start));
+                    let stop = std::mem::replace(&mut cursor.at, start);
+                    match checked.and_then(|()| observe(shape, &mut cursor, 0, sampler.rules)) {
+                        Ok(()) => self.has_good = true,
+                        Err(flaw) => _ = self.first_flaw.get_or_insert((flaw, stop)),
+                    }
+                }
             }
             cursor.at = end;
         }
+        true
     }
 
     fn have_too_many_keys(&self, sampler: &Sampler) -> bool {

@@ -101,13 +101,18 @@ impl Survey {
     pub fn sample(&self, name: &str, head: Bytes, is_whole: bool) -> Result<Option<Sample>> {
         let most = MOST_INFLATED_BYTES.max(head.len()).max(self.options.record_limit()) + 1;
         let mut input = Inflater::new(name, self.options.compression);
-        input.push(head);
+        input.push(head.clone());
         if is_whole {
             input.end();
         }
         let content = if self.format.is_text() {
-            let mut head = Vec::new();
-            let is_whole = input.fill(&mut head, most)?;
+            let mut inflated = Vec::new();
+            let (head, is_whole) = if input.is_plain()? {
+                (&head[..], is_whole)
+            } else {
+                let is_whole = input.fill(&mut inflated, most)?;
+                (&inflated[..], is_whole)
+            };
             let sampler = Sampler {
                 name,
                 format: self.format,
@@ -117,7 +122,7 @@ impl Survey {
                 budget: usize::MAX,
                 threads: self.threads,
             };
-            sampler.sample(&head, is_whole)?.map(|found| Content::Text(Box::new(found)))
+            sampler.sample(head, is_whole)?.map(|found| Content::Text(Box::new(found)))
         } else {
             let schema = ArrowSplitter::new(name).schema(&mut input)?;
             schema.map(Content::Typed).or(is_whole.then_some(Content::Empty))
