@@ -1,7 +1,5 @@
 //! Writing bad rows where they can be looked at and mended.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
-
 use purvey_core::{Error, Result, Session};
 use purvey_formats::{BadRow, Encoder, Format, WriteOptions};
 use purvey_storage::{Address, Listing, Location};
@@ -41,15 +39,16 @@ pub(super) fn folder(
 
 /// Writes some bad rows of `file` as one file of JSON lines.
 ///
-/// The name follows from the rows, so that reading the same file again adds nothing.
+/// The name follows from the rows, so that reading the same file again adds nothing, in any build.
 pub(super) async fn write(folder: &Location, file: &OpenFile, rows: &[BadRow]) -> Result<()> {
     let mut encoder = Encoder::new(Format::Json, BadRow::schema(), &WriteOptions::default())?;
     let lines = [encoder.write(&BadRow::to_batch(rows)?)?, encoder.finish()?].concat();
 
-    let mut hasher = DefaultHasher::new();
-    (file.listed.modified, &lines).hash(&mut hasher);
+    // Two sums, as one alone would soon be the same for two of many files called `data.csv`.
+    let of_file = crc32fast::hash(format!("{} {}", file.name, file.listed.modified).as_bytes());
+    let of_rows = crc32fast::hash(&lines);
     let source = file.location.name().trim_start_matches(['_', '.', '~']);
     let source: String = source.chars().take(NAME_CHARACTERS).collect();
     let line = rows.first().and_then(|row| row.line).unwrap_or_default();
-    folder.child(&format!("{source}-{line}-{:016x}.jsonl", hasher.finish()))?.put(lines).await
+    folder.child(&format!("{source}-{line}-{of_file:08x}{of_rows:08x}.jsonl"))?.put(lines).await
 }

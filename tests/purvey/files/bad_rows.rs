@@ -12,6 +12,7 @@ in_both_places!(
     a_bad_row_fails_with_its_place,
     skipped_rows_are_counted_and_the_same_for_every_query,
     rejects_hold_each_bad_row_once,
+    the_name_of_rejects_is_the_same_in_every_build,
     rejects_that_cannot_be_kept_are_an_error,
 );
 
@@ -53,6 +54,22 @@ async fn rejects_hold_each_bad_row_once() {
     assert_says(&rejects[3], &["more/a.csv|2|x,1|"]);
 }
 
+fn crc32(bytes: &[u8]) -> u32 {
+    let shift = |sum: u32, _| (sum >> 1) ^ ((sum & 1) * 0xedb8_8320);
+    !bytes.iter().fold(!0, |sum, &byte| (0..8).fold(sum ^ u32::from(byte), shift))
+}
+
+async fn the_name_of_rejects_is_the_same_in_every_build() {
+    let folder = Folder::new();
+    folder.put_at("in/a.csv", ORDERS, 7);
+    read(orders(&folder).rejects(folder.join("bad"))).await.unwrap();
+    let rejects = std::fs::read_dir(folder.join("bad")).unwrap().next().unwrap().unwrap().path();
+    let of_file = format!("{} 7000000", folder.join("in/a.csv").display());
+    let [of_file, of_rows] =
+        [of_file.into_bytes(), std::fs::read(&rejects).unwrap()].map(|it| crc32(&it));
+    assert_eq!(rejects, folder.join(&format!("bad/a.csv-3-{of_file:08x}{of_rows:08x}.jsonl")));
+}
+
 async fn rejects_that_cannot_be_kept_are_an_error() {
     let folder = Folder::with(&[("in/a.csv", ORDERS), ("file", "")]);
     let inside = orders(&folder).rejects(folder.join("in/bad"));
@@ -64,4 +81,6 @@ async fn rejects_that_cannot_be_kept_are_an_error() {
     assert_eq!(read(shallow).await.unwrap().len(), 4);
     let parquet = Files::parquet(folder.path()).bad_rows(BadRows::Skip);
     assert_says(read(parquet).await.unwrap_err(), &["`bad_rows`", "parquet"]);
+    let arrow = Files::arrow(folder.path()).bad_rows(BadRows::Skip);
+    assert_says(read(arrow).await.unwrap_err(), &["`bad_rows`", "arrow"]);
 }

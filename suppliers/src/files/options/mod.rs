@@ -99,10 +99,12 @@ impl FilesOptions {
         if self.rejects.is_some() {
             read.bad_rows = BadRows::Skip;
         }
-        if format == Format::Parquet && read.bad_rows != BadRows::Fail {
+        if matches!(format, Format::Parquet | Format::Arrow) && read.bad_rows != BadRows::Fail {
             let key = if self.rejects.is_some() { "rejects" } else { "bad_rows" };
-            let message = "does not apply to parquet; read the column with its own type, and \
-                           filter out the values that do not fit";
+            let message = format!(
+                "does not apply to {format}; read the column with its own type, and \
+                 filter out the values that do not fit"
+            );
             return Err(Error::setting(key, message));
         }
         read.check(format)?;
