@@ -138,6 +138,9 @@ fn joined_schema(old: &Schema, new: &Schema, folder: &Location) -> Result<Schema
 }
 
 /// A field that holds every value of both, if one's type does.
+///
+/// A reader's union of files goes further, to types that may fail on a value. An append must not,
+/// as it would commit a folder that cannot be read.
 fn wider_field(old: &Field, new: &Field) -> Option<Field> {
     use DataType::{LargeList, List, Map, Null, Struct};
     let data_type = match (old.data_type(), new.data_type()) {
