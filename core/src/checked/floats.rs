@@ -44,6 +44,18 @@ pub(super) fn by_digits(expr: &Expr, schema: &DFSchema) -> Result<Option<Expr>> 
     }))
 }
 
+/// The value that `expr` casts, whether by digits or as Arrow does. A `try_cast` is none.
+pub fn cast_value(expr: &Expr) -> Option<&Expr> {
+    match expr {
+        Expr::Cast(cast) => Some(&cast.expr),
+        Expr::ScalarFunction(call) => {
+            let cast = call.func.inner().downcast_ref::<DigitCast>()?;
+            call.args.first().filter(|_| !cast.or_null)
+        }
+        _ => None,
+    }
+}
+
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) struct DigitCast {
     pub to: DataType,

@@ -28,6 +28,7 @@ use datafusion::optimizer::AnalyzerRule;
 pub(crate) use arithmetic::{Arithmetic, Checked};
 pub(crate) use digits::Fits;
 pub(crate) use floats::DigitCast;
+pub use floats::cast_value;
 pub(crate) use sum::CheckedSum;
 
 /// The last analyzer rule.

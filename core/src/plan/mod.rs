@@ -23,6 +23,7 @@ mod tally;
 mod watermark;
 mod window;
 
+pub use crate::checked::cast_value;
 pub(crate) use cache::CacheTable;
 pub(crate) use extent::expression_depth;
 pub use extent::{

@@ -51,6 +51,9 @@ impl Law {
     }
 
     /// In `update` the last row for each key counts, and in `complete` the last epoch.
+    ///
+    /// A query in `update` that gives keys alone cannot be told from one that adds rows, so select
+    /// an aggregate beside them.
     pub fn output_mode(self, mode: OutputMode) -> Self {
         Self { mode, ..self }
     }

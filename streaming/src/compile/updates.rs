@@ -4,6 +4,7 @@ use datafusion::common::DFSchema;
 use datafusion::functions_aggregate::count::Count;
 use datafusion::functions_aggregate::min_max::{Max, Min};
 use datafusion::logical_expr::{AggregateUDF, BinaryExpr, Expr, ExprSchemable, Operator};
+use purvey_core::plan::cast_value;
 
 use super::columns::Column;
 
@@ -33,8 +34,11 @@ impl Change {
         match expr {
             Expr::Column(column) => of_column(column),
             Expr::Alias(alias) => Self::of(&alias.expr, schema, columns),
-            Expr::Cast(cast) if is_number(expr) && is_number(&cast.expr) => {
-                Self::of(&cast.expr, schema, columns)
+            _ if let Some(value) = cast_value(expr)
+                && is_number(expr)
+                && is_number(value) =>
+            {
+                Self::of(value, schema, columns)
             }
             _ if expr.column_refs().into_iter().all(|column| of_column(column) == Self::Never) => {
                 Self::Never

@@ -106,6 +106,7 @@ async fn running_aggregates() {
         format!("select {TOTALS} from l"),
         format!("select {TOTALS} from l where v > 1000"),
         "select k, v % 2 as odd, count(distinct ts) as n from l group by 1, 2 having max(v) > 4".into(),
+        "select k, count(*) as n from l group by k having max(cast(v as decimal(38, 18))) > 4.5e0".into(),
         "select l.k, region, n from (select k, count(*) as n from l group by k) l join users using (k)".into(),
         "select 'l' as side, k, sum(v) as total from l group by k
          union all select 'r', k, sum(v) from r group by k"
