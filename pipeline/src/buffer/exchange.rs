@@ -26,6 +26,8 @@ pub(crate) struct Exchange {
     /// The stages that run in this process.
     tasks: Vec<usize>,
     channels: Vec<OnceCell<Arc<Channel>>>,
+    /// The stages that have ended, which may be before the channel that they read is open.
+    gone: Mutex<Vec<usize>>,
 }
 
 /// The log of one stage, and how far each of its readers is.
@@ -46,11 +48,11 @@ impl Exchange {
         tasks: Vec<usize>,
     ) -> Self {
         let channels = graph.nodes.iter().map(|_| OnceCell::new()).collect();
-        Self { buffer, run, graph, session, tasks, channels }
+        Self { buffer, run, graph, session, tasks, channels, gone: Mutex::default() }
     }
 
     pub async fn channel(&self, at: usize) -> Result<Arc<Channel>> {
-        let open = async || {
+        let open = async || -> Result<_> {
             let stage = self.graph.nodes[at].id.clone();
             let log = self.buffer.open(&self.session, &stage, &self.run).await?;
             let readers =
@@ -59,11 +61,14 @@ impl Exchange {
             let needed = (!self.buffer.is_durable()).then(|| Mutex::new(needed));
             Ok(Arc::new(Channel { name: self.buffer.describe(&stage), stage, log, needed }))
         };
-        self.channels[at].get_or_try_init(open).await.cloned()
+        let channel = self.channels[at].get_or_try_init(open).await?;
+        self.gone.lock().iter().for_each(|&reader| channel.passed(reader, u64::MAX));
+        Ok(Arc::clone(channel))
     }
 
     /// Notes that the stage `reader` has ended, so that no rows are kept for it.
     pub fn leave(&self, reader: usize) {
+        self.gone.lock().push(reader);
         let inputs = self.graph.nodes[reader].inputs.iter();
         inputs.filter_map(|&at| self.channels[at].get()).for_each(|it| it.passed(reader, u64::MAX));
     }
