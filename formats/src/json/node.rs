@@ -6,7 +6,6 @@ use datafusion::arrow::array::{ArrayRef, LargeListArray, MapArray, StructArray};
 use datafusion::arrow::buffer::OffsetBuffer;
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, FieldRef, Fields};
-use hashbrown::HashSet;
 use purvey_core::{Error, Result, schema};
 
 use super::cursor::Cursor;
@@ -163,14 +162,8 @@ impl Nested {
             }
             (Content::Entries(keys, values), b'{') => {
                 cursor.at += 1;
-                let mut seen = HashSet::new();
                 while cursor.has_next(count == 0, b'}')? {
-                    let key = cursor.key()?;
-                    if !seen.insert(key.to_vec()) {
-                        let flaw = Flaw::new("has a key twice; keep one of its values");
-                        return Err(flaw.at(&self.context.path).of(key));
-                    }
-                    keys.push(key, Origin::Verbatim)?;
+                    keys.push(cursor.key()?, Origin::Verbatim)?;
                     values.push(cursor, depth + 1)?;
                     count += 1;
                 }

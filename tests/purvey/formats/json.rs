@@ -49,7 +49,6 @@ fn a_schema_reads_maps_and_numbers_in_strings_and_leaves_out_other_keys() {
     reader.refuses(r#"{"n":2.9}"#, &["`n`", "2.9", "fraction"]);
     reader.refuses(r#"{"price":7.899}"#, &["`price`", "fraction"]);
     reader.refuses(r#"{"m":[1]}"#, &["`m`", "map<int, date>"]);
-    reader.refuses(r#"{"m":{"1":null,"1":"2026-01-14"}}"#, &["`m`", "twice"]);
     reader.refuses(r#"{"a":1}"#, &["none of its columns"]);
 }
 
