@@ -28,6 +28,8 @@ const ENTRY: &str = "log-";
 const ENTRY_WEIGHT: u64 = 4 << 10;
 /// A log of less weight is never worth a snapshot.
 const SMALL: u64 = 512 << 10;
+/// How many replaced entries one epoch deletes. All at once would hold it up many times over.
+const DELETED_AT_ONCE: usize = 16;
 
 pub(crate) struct Checkpoint {
     folder: Location,
@@ -42,6 +44,8 @@ pub(crate) struct Checkpoint {
     log_weight: u64,
     /// The most state that there has been since the snapshot.
     peak_state: u64,
+    /// The entries that the snapshot has replaced, and that are still to be deleted.
+    replaced: Vec<String>,
 }
 
 impl Checkpoint {
@@ -58,6 +62,7 @@ impl Checkpoint {
             snapshot_weight,
             log_weight,
             peak_state,
+            replaced: Vec::new(),
         }
     }
 
@@ -118,10 +123,14 @@ impl Checkpoint {
     pub fn is_worth_a_snapshot(&mut self, state_bytes: u64) -> bool {
         self.peak_state = self.peak_state.max(state_bytes);
         let has_shrunk = self.snapshot_weight > SMALL && state_bytes < self.peak_state / 4;
-        self.log_weight > self.snapshot_weight.max(SMALL) || has_shrunk
+        let allowed = self.snapshot_weight.max(SMALL);
+        let is_long = (self.next - self.base).saturating_mul(ENTRY_WEIGHT) > allowed;
+        // A log that holds little but new rows would only be written a second time.
+        let is_heavy = self.log_weight > allowed.max(state_bytes);
+        is_long || is_heavy || has_shrunk
     }
 
-    /// Writes a snapshot of the log so far, and deletes what it replaces.
+    /// Writes a snapshot of the log so far, and deletes older ones. [`Self::prune`] deletes the log.
     pub async fn compact(&mut self, snapshot: Snapshot, blobs: &[Bytes]) -> Result<()> {
         if self.next == self.base && self.snapshot_weight > 0 {
             return Ok(());
@@ -133,16 +142,26 @@ impl Checkpoint {
         if names.iter().any(|name| number(name, SNAPSHOT) > Some(self.base)) {
             return Err(self.fenced());
         }
-        for prefix in [SNAPSHOT, ENTRY] {
+        let older = |prefix| {
             let is_old = |name: &&String| number(name, prefix).is_some_and(|at| at < self.base);
-            let old: Vec<_> = names.iter().filter(is_old).cloned().collect();
-            self.folder.delete_children(old).await?;
-        }
+            names.iter().filter(is_old).cloned().collect::<Vec<_>>()
+        };
+        let (snapshots, entries) = (older(SNAPSHOT), older(ENTRY));
+        self.folder.delete_children(snapshots).await?;
+        self.replaced = entries;
         Ok(())
     }
 
-    /// Notes how long the log is, so that the loss of its last files is noticed.
-    pub async fn label(&self) -> Result<()> {
+    /// Deletes a few of the replaced entries. What a killed run leaves goes after the next snapshot.
+    pub async fn prune(&mut self) -> Result<()> {
+        let few = self.replaced.split_off(self.replaced.len().saturating_sub(DELETED_AT_ONCE));
+        self.folder.delete_children(few).await
+    }
+
+    /// Deletes all replaced entries, and notes how long the log is, so that the loss of its last
+    /// files is noticed.
+    pub async fn finish(&mut self) -> Result<()> {
+        self.folder.delete_children(std::mem::take(&mut self.replaced)).await?;
         let label = Record::Label { log_length: self.next };
         self.folder.child(LABEL)?.put(frame::encode(&self.stream_id, LABEL, label, &[])?).await
     }

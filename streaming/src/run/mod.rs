@@ -153,6 +153,9 @@ impl Run {
         }
         self.sources.committed(output.ranges).await?;
         self.compact(false).await?;
+        if let Some(checkpoint) = &mut self.checkpoint {
+            checkpoint.prune().await?;
+        }
         if output.late_count > 0 {
             self.info.session.counters().add(Counters::LATE_ROWS, output.late_count);
         }
@@ -173,8 +176,8 @@ impl Run {
 
     /// Ends the run in good order. Nothing is lost without it, but less damage can be noticed.
     pub async fn finish(&mut self) -> Result<()> {
-        match &self.checkpoint {
-            Some(checkpoint) => checkpoint.label().await,
+        match &mut self.checkpoint {
+            Some(checkpoint) => checkpoint.finish().await,
             None => Ok(()),
         }
     }

@@ -199,6 +199,61 @@ async fn the_folder_follows_the_live_state_and_an_old_run_stays_fenced() {
     assert_eq!(step(&mut third, &inputs.l, &[]).await, ["390|a|10|10", "400|a|10|10"]);
 }
 
+fn count_named(folder: &TempDir, prefix: &str) -> usize {
+    let is_named =
+        |file: &&PathBuf| file.file_name().unwrap().to_str().unwrap().starts_with(prefix);
+    files(folder.path()).iter().filter(is_named).count()
+}
+
+#[tokio::test]
+async fn a_replaced_log_goes_a_little_in_each_epoch_and_also_after_a_kill() {
+    let (inputs, folder) = (Inputs::default(), tempfile::tempdir().unwrap());
+    let stream = stepper(&inputs, "select sum(v) from l group by k").await;
+    let mut stream = stream.output_mode(OutputMode::Update).checkpoint(folder.path());
+    let mut entries = vec![0];
+    for epoch in 1..=140 {
+        assert_eq!(step(&mut stream, &inputs.l, &[("a", 1, epoch)]).await, [epoch.to_string()]);
+        entries.push(count_named(&folder, "log-"));
+        if epoch == 66 {
+            stream.restart();
+        }
+    }
+    assert!(entries[66] < entries[65] && entries[66] > 16, "{entries:?}");
+    assert!(entries.windows(2).all(|pair| pair[0] <= pair[1] + 16), "{entries:?}");
+    // Of the first log, which the killed run had begun to delete, nothing is left in the end.
+    for epoch in 141..=150 {
+        step(&mut stream, &inputs.l, &[("a", 1, epoch)]).await;
+    }
+    assert!(count_named(&folder, "log-") <= 2 * (150 - 128));
+    assert_eq!(count_named(&folder, "snapshot-"), 1);
+}
+
+#[tokio::test]
+async fn the_end_of_a_run_deletes_what_is_left_of_a_replaced_log() {
+    let folder = tempfile::tempdir().unwrap();
+    let (input, state) = (folder.path().join("in"), tempfile::tempdir().unwrap());
+    fs::create_dir(&input).unwrap();
+    (0..66).for_each(|at| fs::write(input.join(format!("{at:02}.json")), "{\"v\":1}\n").unwrap());
+    let sink = Streaming::new(purvey::Count).checkpoint(state.path()).trigger(Trigger::Drain);
+    let query = Files::json(&input).stream().max_files(1).write_to(&Session::new(), sink).await;
+    assert_eq!(query.unwrap().wait().await.unwrap().rows_out, 66);
+    assert_eq!(count_named(&state, "log-"), 2);
+}
+
+#[tokio::test]
+async fn a_log_of_new_rows_is_kept_and_one_of_rewritten_rows_is_replaced() {
+    let (inputs, folder) = (Inputs::default(), tempfile::tempdir().unwrap());
+    let stream = stepper(&inputs, "select k, sum(v) from l group by k").await;
+    let mut stream = stream.output_mode(OutputMode::Update).checkpoint(folder.path());
+    let mut entries = Vec::new();
+    for _ in 0..3 {
+        inputs.l.add((0..1000).map(|key| event(&format!("{key:01000}"), 1, 0))).unwrap();
+        assert_eq!(stream.step().await.unwrap().len(), 1000);
+        entries.push(count_named(&folder, "log-"));
+    }
+    assert_eq!(entries, [2, 0, 2]);
+}
+
 #[tokio::test]
 async fn a_feed_and_its_state_resume_from_s3() {
     let s3 = S3::start().await;
