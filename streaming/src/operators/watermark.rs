@@ -77,28 +77,48 @@ impl Watermarker {
         Some(after(seen.active_at?, micros_in(self.settings.idle_after?)))
     }
 
-    fn mark(&self, seen: &mut Seen, status: &ReadStatus, clock: i64) -> Mark {
-        if seen.active_at.is_none() || status.backlog > 0 || !status.behind.is_empty() {
+    fn mark(&self, seen: &mut Seen, outlook: Outlook, clock: i64) -> Mark {
+        if seen.active_at.is_none() || outlook.has_backlog {
             seen.active_at = Some(clock);
         }
         seen.idle = self.idle_at(seen).is_some_and(|time| time <= clock);
-        seen.ended = status.ended;
+        seen.ended = outlook.has_ended;
         let greatest = seen.greatest.values().copied().max().unwrap_or(START);
-        let behind = status.behind.iter().map(|name| *seen.greatest.get(name).unwrap_or(&START));
-        let time = behind.fold(greatest.min(END - 1), i64::min);
+        let time = greatest.min(outlook.ceiling).min(END - 1);
         let mark = Mark { time: if seen.ended { END } else { time }, idle: seen.idle };
         mark.map(|time| time.saturating_sub(micros_in(self.settings.delay)))
     }
 }
 
-/// Rows that have been through state no longer tell their partition, so any partition that is behind
-/// holds their time still. Only if all rows are of one unnamed partition is it theirs.
-fn status_after_state(statuses: &[ReadStatus]) -> ReadStatus {
-    let mut mixed = ReadStatus::default();
-    for partition in statuses.iter().flat_map(|status| &status.behind) {
-        mixed.behind.extend([if statuses.len() == 1 { partition } else { "other" }.to_owned()]);
+/// What is known of the rows that are still to come.
+struct Outlook {
+    has_backlog: bool,
+    has_ended: bool,
+    /// The time of the slowest partition that is behind.
+    ceiling: i64,
+}
+
+impl Outlook {
+    fn of_source(status: &ReadStatus, seen: &Seen) -> Self {
+        let times = status.behind.iter().map(|name| *seen.greatest.get(name).unwrap_or(&START));
+        Self {
+            has_backlog: status.backlog > 0 || !status.behind.is_empty(),
+            has_ended: status.ended,
+            ceiling: times.min().unwrap_or(END),
+        }
     }
-    mixed
+
+    /// Rows that have been through state no longer tell their partition, so any partition that is
+    /// behind holds their time still. Only if all rows are of one unnamed partition is it theirs.
+    fn after_state(statuses: &[ReadStatus]) -> Self {
+        let has_backlog = statuses.iter().any(|status| !status.behind.is_empty());
+        let is_one = matches!(statuses, [only] if only.behind.iter().all(String::is_empty));
+        Self {
+            has_backlog,
+            has_ended: false,
+            ceiling: if has_backlog && !is_one { START } else { END },
+        }
+    }
 }
 
 #[async_trait]
@@ -116,10 +136,13 @@ impl Operator for Watermarker {
     }
 
     fn close(&mut self, inputs: &[&Frontier], context: &Context) -> Result<Closed> {
-        let (mixed, mut seen) = (status_after_state(&context.moment.statuses), self.seen.lock());
+        let (statuses, mut seen) = (&context.moment.statuses, self.seen.lock());
         let marks = seen.iter_mut().zip(&self.sources).map(|(seen, source)| {
-            let status = source.map_or(&mixed, |source| &context.moment.statuses[source]);
-            self.mark(seen, status, context.clock())
+            let outlook = match *source {
+                Some(source) => Outlook::of_source(&statuses[source], seen),
+                None => Outlook::after_state(statuses),
+            };
+            self.mark(seen, outlook, context.clock())
         });
         let least = Mark::least(marks.collect::<Vec<_>>().into_iter());
         let mut frontier = inputs[0].clone();
