@@ -27,7 +27,8 @@ pub(crate) use display::quoted;
 pub use function::Convert;
 #[doc(hidden)]
 pub use hints::{aliases_of, without_defaults, without_hints};
-pub(crate) use number::Number;
+#[doc(hidden)]
+pub use number::{Number, split_digits};
 pub use parse::parse;
 #[doc(hidden)]
 pub use parse::parse_type;

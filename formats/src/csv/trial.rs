@@ -2,6 +2,7 @@
 
 use datafusion::arrow::datatypes::Fields;
 use itertools::Itertools;
+use purvey_core::schema::Number;
 
 use super::Scanner;
 use super::cells::{Cells, are_empty};
@@ -9,7 +10,6 @@ use super::scan::Found;
 use crate::input::lines;
 use crate::read::Layout;
 use crate::value::moment::Moment;
-use crate::value::number::Number;
 use crate::value::spelling;
 use crate::{ReadOptions, names};
 

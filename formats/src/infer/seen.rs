@@ -1,11 +1,12 @@
 //! What the values of one column of one file show.
 
 use chrono::Datelike;
+use purvey_core::schema::Number;
 
 use super::Findings;
 use super::tally::{self, Tally};
 use crate::value::moment::{Day, Moment, time_of_day};
-use crate::value::number::Number;
+use crate::value::number::could_be_grouped;
 use crate::value::{Mark, Order, Origin, Rules, quick, spelling};
 
 /// After this many more words than numbers and dates, a column is text and has no spelling to find.
@@ -165,7 +166,7 @@ impl Seen {
     /// Notes `text` if it is a number.
     fn number(&mut self, text: &str, rules: &Rules) -> bool {
         if let Some(number) = Number::parse(text) {
-            if number.could_be_grouped() && rules.takes_groups() {
+            if could_be_grouped(&number) && rules.takes_groups() {
                 self.has_doubtful_point = true;
             } else {
                 self.proves_point |= text.contains('.');

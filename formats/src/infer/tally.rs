@@ -1,9 +1,9 @@
 //! The kinds of value that a column has, and the narrowest type that keeps them all unchanged.
 
 use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, TimeUnit};
-use purvey_core::schema;
+use purvey_core::schema::{self, Number};
 
-use crate::value::number::{DOUBLE_DIGITS, Number};
+use crate::value::number::{DOUBLE_DIGITS, exact_double, is_code};
 use crate::value::quick::Decimal;
 
 /// A set of kinds of value.
@@ -38,14 +38,14 @@ impl Tally {
     pub(super) fn number(&mut self, number: &Number) {
         let places = number.places();
         let kind = match number.is_integer() {
-            _ if number.is_code() => TEXT,
-            true if number.fits_64_bits() => INTEGER,
+            _ if is_code(number) => TEXT,
+            true if number.text.parse::<i64>().is_ok() => INTEGER,
             true => LONG,
             false => FRACTION,
         };
         let is_exact = self.has(INEXACT)
             || places.0 + places.1 <= DOUBLE_DIGITS as i64
-            || number.exact_double().is_some();
+            || exact_double(number).is_some();
         self.merge(Self { kinds: if is_exact { kind } else { kind | INEXACT }, places });
     }
 

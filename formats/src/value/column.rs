@@ -4,15 +4,14 @@ use std::sync::Arc;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use datafusion::arrow::array::{ArrayRef, StringArray};
-use datafusion::arrow::datatypes::{
-    ArrowPrimitiveType, DataType, Decimal256Type, DecimalType, FieldRef, Float16Type, i256,
-};
+use datafusion::arrow::datatypes::{ArrowPrimitiveType, DataType, FieldRef, Float16Type};
+use purvey_core::schema::Number;
 use purvey_core::{Error, Result, schema};
 
 use super::kind::{Kind, values_of};
 use super::misread::Misread;
 use super::moment::{self, Zone};
-use super::number::Number;
+use super::number::{double, exact_double, is_code, is_kept_by, scaled, scaled_within, single};
 use super::store::{Store, cast};
 use super::{Convention, Mark, Rules, quick, spelling};
 use crate::flaw::{Flaw, Flawed};
@@ -204,27 +203,25 @@ impl Column {
         let plain = self.rules.number(text, mark, is_whole)?;
         let number = Number::parse(&plain).ok_or(Misread::NotOfType)?;
         if self.rules.is_inferred
-            && (number.is_code() || (plain != text && spelling::is_grouped_code(text)))
+            && (is_code(&number) || (plain != text && spelling::is_grouped_code(text)))
         {
             return Err(Misread::LosesDigits);
         }
         match self.kind {
             Kind::Single => self.store.floats.push(self.single(&number)?.into()),
             Kind::Double if self.rules.is_inferred || number.is_integer() => {
-                self.store.floats.push(number.exact_double().ok_or(Misread::LosesDigits)?);
+                self.store.floats.push(exact_double(&number).ok_or(Misread::LosesDigits)?);
             }
-            Kind::Double => self.store.floats.push(number.double().ok_or(Misread::OutOfRange)?),
+            Kind::Double => self.store.floats.push(double(&number).ok_or(Misread::OutOfRange)?),
             Kind::Exact { scale, least, most } => {
-                let value = Some(number.scaled(scale)?).filter(|it| (least..=most).contains(it));
+                let value = Some(scaled(&number, scale)?).filter(|it| (least..=most).contains(it));
                 self.store.exacts.push(value.ok_or(Misread::OutOfRange)?);
             }
             Kind::Wide { digits, scale } => {
-                let value = i256::from_string(&number.scaled_text(scale)?)
-                    .filter(|&value| Decimal256Type::is_valid_decimal_precision(value, digits));
-                self.store.wides.push(value.ok_or(Misread::OutOfRange)?);
+                self.store.wides.push(scaled_within(&number, digits, scale)?);
             }
             _ => {
-                let value = i64::try_from(number.scaled(0)?).ok();
+                let value = i64::try_from(scaled(&number, 0)?).ok();
                 value.and_then(|value| self.push_integer(value)).ok_or(Misread::OutOfRange)?;
             }
         }
@@ -234,8 +231,8 @@ impl Column {
     /// A fraction takes the nearest float. A whole number is meant exactly.
     fn single(&self, number: &Number) -> Result<f32, Misread> {
         type Half = <Float16Type as ArrowPrimitiveType>::Native;
-        let mut value = number.single().ok_or(Misread::OutOfRange)?;
-        let mut is_kept = !number.is_integer() || number.is_kept_by(value);
+        let mut value = single(number).ok_or(Misread::OutOfRange)?;
+        let mut is_kept = !number.is_integer() || is_kept_by(number, value);
         if *values_of(self.field.data_type()) == DataType::Float16 {
             let half = Half::from_f32(value).to_f32();
             is_kept &= !number.is_integer() || half == value;
@@ -257,7 +254,7 @@ impl Column {
 
     fn instant(&self, text: &str, has_zone: bool) -> Result<i128, Misread> {
         if let Some((digits, count)) = self.rules.epoch_digits.zip(Number::parse(text)) {
-            return count.scaled(digits);
+            return scaled(&count, digits);
         }
         let zone = self.rules.zone.filter(|_| has_zone);
         self.rules.moment(text)?.instant(self.convention.order, zone)

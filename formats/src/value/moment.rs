@@ -2,8 +2,9 @@
 
 use chrono::NaiveDate;
 use datafusion::arrow::array::timezone::Tz;
+use purvey_core::schema::{Number, split_digits};
 
-use super::number::{Number, split_digits};
+use super::number::scaled;
 
 pub(crate) const SECOND: i64 = 1_000_000_000;
 
@@ -90,7 +91,7 @@ pub(super) fn duration(text: &str) -> Option<i128> {
     let text = text.strip_prefix('P').filter(|parts| parts.len() > 1)?;
     let (days, mut clock) = text.split_once('T').unwrap_or((text, ""));
     let amount =
-        |text: &str, seconds: i128| Number::parse(text)?.scaled(9).ok()?.checked_mul(seconds);
+        |text: &str, seconds: i128| scaled(&Number::parse(text)?, 9).ok()?.checked_mul(seconds);
     let mut sum = if days.is_empty() { 0 } else { amount(days.strip_suffix('D')?, 86_400)? };
     for (unit, seconds) in [('H', 3600), ('M', 60), ('S', 1)] {
         if let Some((count, rest)) = clock.split_once(unit) {

@@ -4,12 +4,13 @@ use std::borrow::Cow;
 
 use chrono::{NaiveDate, NaiveTime, Offset, TimeDelta, TimeZone};
 use datafusion::arrow::array::timezone::Tz;
+use purvey_core::schema::Number;
 use purvey_core::{Error, Result};
 use serde::{Deserialize, Serialize};
 
 use super::misread::Misread;
 use super::moment::{Day, Moment, SECOND, Zone};
-use super::number::Number;
+use super::number::scaled;
 use super::pattern::Pattern;
 use super::spelling::{is_null_marker, without_groups};
 use crate::ReadOptions;
@@ -163,7 +164,7 @@ impl Rules {
             (Mark::Unknown, point, comma) => (point.or(comma), None),
         };
         let would_fit = |other: &str| {
-            Number::parse(other).is_some_and(|number| !is_whole || number.scaled(0).is_ok())
+            Number::parse(other).is_some_and(|number| !is_whole || scaled(&number, 0).is_ok())
         };
         match (read, other) {
             (Some(read), _) => Ok(read.into()),

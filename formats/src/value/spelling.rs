@@ -1,6 +1,6 @@
 //! How people write numbers, booleans and nulls.
 
-use super::number::{Number, split_digits};
+use purvey_core::schema::{Number, split_digits};
 
 /// What other tools write for a null. They count only in a column that is not text.
 const NULL_MARKERS: [&str; 8] = ["null", "na", "n/a", "#n/a", "<na>", "nan", "nat", "\\N"];

@@ -20,6 +20,7 @@ fn the_narrowest_type_that_changes_nothing_is_inferred() {
         ("192.168.100.200", "string"),
         ("555 123 456", "string"),
         ("1E999", "string"),
+        ("0e462097", "string"),
         ("2.5|2,5", "string"),
         ("TRUE|false", "boolean"),
         ("NO|SE", "string"),

@@ -75,6 +75,8 @@ fn values_that_would_change_are_refused() {
         ("2.9", "string", "int"),
         ("", "string", "int"),
         ("1e999", "string", "double"),
+        ("1e99999999999", "string", "double"),
+        ("1e-99999999999", "string", "double"),
         ("1e999999999", "string", "decimal"),
         ("9007199254740993", "string", "double"),
         ("2024-03-01T10:00:00", "string", "date"),

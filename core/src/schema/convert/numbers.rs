@@ -53,7 +53,7 @@ fn narrow(double: f64) -> Option<f32> {
 }
 
 fn decimals<T: DecimalType>(text: &StringViewArray, precision: u8, scale: i8) -> Result<ArrayRef> {
-    let scaled = |text: &str| Number::parse(text)?.scaled::<T::Native>(precision, scale);
+    let scaled = |text: &str| Number::parse(text.trim())?.scaled::<T::Native>(precision, scale);
     let values: PrimitiveArray<T> = text.iter().map(|text| scaled(text?)).collect();
     Ok(Arc::new(values.with_precision_and_scale(precision, scale)?))
 }
@@ -66,15 +66,14 @@ where
     T::Native: FromStr + LowerExp + Into<f64>,
 {
     let parse = |text: &str| {
-        let float: T::Native = text.trim().parse().ok()?;
+        let float: T::Native = text.parse().ok()?;
         let Some(number) = Number::parse(text) else { return Some(float) };
-        let kept = if is_written && text.contains(['.', 'e', 'E']) {
-            let double: f64 = float.into();
-            double.is_finite() && (double != 0.0 || number.is_zero())
+        let kept = if is_written && !number.is_integer() {
+            number.is_in_range(float.into())
         } else {
-            Number::parse(&format!("{float:e}")).is_some_and(|back| back.equals(&number))
+            number.equals(&format!("{float:e}"))
         };
         kept.then_some(float)
     };
-    Arc::new(text.iter().map(|text| parse(text?)).collect::<PrimitiveArray<T>>())
+    Arc::new(text.iter().map(|text| parse(text?.trim())).collect::<PrimitiveArray<T>>())
 }
