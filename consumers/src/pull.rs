@@ -3,7 +3,7 @@
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryFutureExt, TryStreamExt};
 use purvey_core::{
-    Batches, Closed, Consumer, Dataset, Error, Record, Result, Session, Supplier, record,
+    Batches, Consumer, Dataset, Error, Record, Result, Sealed, Session, Supplier, record,
 };
 
 use crate::{Collect, Count, Show};
@@ -12,7 +12,7 @@ use crate::{Collect, Count, Show};
 pub type Records<T> = BoxStream<'static, Result<T>>;
 
 /// The ways to run a [`Dataset`].
-pub trait PullDataset<T: 'static>: Closed + Sized {
+pub trait PullDataset<T: 'static>: Sealed + Sized {
     /// The rows as Arrow batches, made no faster than they are taken. The first poll starts the
     /// work, and the first error ends it.
     fn batches(self) -> Batches;

@@ -12,7 +12,7 @@ use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::Token;
 
 use crate::plan::expression_depth;
-use crate::{Error, Result, Sealed, Session, names, syntax};
+use crate::{Error, Opaque, Result, Session, names, syntax};
 
 /// A value computed from a row: SQL text such as `"price * qty as total"`, or a DataFusion [`Expr`].
 ///
@@ -29,7 +29,7 @@ pub struct SortKey(Written<SortExpr>);
 #[derive(Clone, Debug)]
 enum Written<T> {
     AsText(String),
-    InRust(Sealed<T>),
+    InRust(Opaque<T>),
 }
 
 macro_rules! written_as {
@@ -38,7 +38,7 @@ macro_rules! written_as {
             &str => AsText(String::from),
             String => AsText(String::from),
             &String => AsText(String::from),
-            $in_rust => InRust(Sealed::new)
+            $in_rust => InRust(Opaque::new)
         );
     };
     ($wrapper:ident: $($from:ty => $form:ident($convert:expr)),*) => {$(

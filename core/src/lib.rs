@@ -7,7 +7,6 @@
 
 mod batch;
 mod checked;
-mod closed;
 mod closure;
 mod code;
 mod consumer;
@@ -16,6 +15,7 @@ mod error;
 mod expression;
 #[doc(hidden)]
 pub mod names;
+mod opaque;
 #[doc(hidden)]
 pub mod plan;
 pub mod record;
@@ -33,13 +33,13 @@ mod versioned;
 
 #[doc(hidden)]
 pub use batch::batch_of;
-#[doc(hidden)]
-pub use closed::Closed;
 pub use closure::Closure;
 pub use consumer::{BoxConsumer, Consumer};
 pub use dataset::{Dataset, JoinKind};
 pub use error::{BoxError, Error, Place, Result};
 pub use expression::{Expression, SortKey};
+#[doc(hidden)]
+pub use opaque::Opaque;
 pub use record::{Record, Row};
 pub use schema::Columns;
 #[doc(hidden)]

@@ -1,54 +1,15 @@
-//! A shared value that the compiler need not look into.
-//!
-//! Each `async` trait method proves anew that all it holds is `Send`. For a DataFusion plan or
-//! state that means walking the whole SQL syntax tree, which takes about a second each time, in our
-//! build and in every user's. Behind a trait object there is nothing to walk.
+//! Keeps extension traits from being implemented outside purvey.
 
-use std::borrow::Borrow;
-use std::fmt;
-use std::ops::Deref;
-use std::sync::Arc;
+use crate::{Dataset, Session, SessionBuilder};
 
-/// An `Arc<T>` that is `Send` and `Sync` by its own type.
-pub struct Sealed<T>(Arc<dyn Borrow<T> + Send + Sync>);
+/// A supertrait that the `purvey` crate does not export, so that a trait which has it can gain
+/// methods in any release.
+pub trait Sealed {}
 
-impl<T> Sealed<T> {
-    /// Seals `value`. The proof is made here, where it is cached if the caller is not generic.
-    pub fn new(value: T) -> Self
-    where
-        T: Send + Sync + 'static,
-    {
-        Self(Arc::new(value))
-    }
-
-    /// Whether both are clones of one.
-    pub fn is(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.0, &other.0)
-    }
-}
-
-impl<T> Deref for Sealed<T> {
-    type Target = T;
-
-    fn deref(&self) -> &T {
-        (*self.0).borrow()
-    }
-}
-
-impl<T> Clone for Sealed<T> {
-    fn clone(&self) -> Self {
-        Self(Arc::clone(&self.0))
-    }
-}
-
-impl<T: Default + Send + Sync + 'static> Default for Sealed<T> {
-    fn default() -> Self {
-        Self::new(T::default())
-    }
-}
-
-impl<T: fmt::Debug> fmt::Debug for Sealed<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        T::fmt(self, f)
-    }
-}
+impl Sealed for Session {}
+impl Sealed for SessionBuilder {}
+impl<A> Sealed for Dataset<A> {}
+impl<A> Sealed for Vec<Dataset<A>> {}
+impl<A, B> Sealed for (Dataset<A>, Dataset<B>) {}
+impl<A, B, C> Sealed for (Dataset<A>, Dataset<B>, Dataset<C>) {}
+impl<A, B, C, D> Sealed for (Dataset<A>, Dataset<B>, Dataset<C>, Dataset<D>) {}

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::{Closed, Dataset, Result};
+use crate::{Dataset, Result, Sealed};
 
 /// Makes a dataset from others. It rewrites plans and does no I/O, so it is not async.
 ///
@@ -75,7 +75,7 @@ impl<In, T> fmt::Debug for BoxTransformation<In, T> {
 }
 
 /// What a transformation can take, for those such as `Sql` that take anything.
-pub trait Inputs: Closed {
+pub trait Inputs: Sealed {
     /// The datasets, in order.
     fn into_datasets(self) -> Vec<Dataset>;
 }

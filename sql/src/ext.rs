@@ -1,11 +1,11 @@
 //! `.sql()` on datasets and suppliers.
 
-use purvey_core::{BoxSupplier, Closed, Dataset, Result, Supplier, SupplierExt};
+use purvey_core::{BoxSupplier, Dataset, Result, Sealed, Supplier, SupplierExt};
 
 use crate::Sql;
 
 /// A query over one [`Dataset`].
-pub trait SqlDataset: Closed {
+pub trait SqlDataset: Sealed {
     /// The rows of `query`, in which this dataset is called `table`. See [`Sql`].
     fn sql(self, table: impl Into<String>, query: impl Into<String>) -> Result<Dataset>;
 }

@@ -10,7 +10,7 @@ use futures::future::{BoxFuture, join_all, pending, select_all};
 use futures::{FutureExt, StreamExt, stream};
 use purvey_core::plan::{Extent, stack};
 use purvey_core::travel::{Observer, Planned};
-use purvey_core::{Batches, Error, Result, Sealed, Session};
+use purvey_core::{Batches, Error, Opaque, Result, Session};
 use purvey_storage::Mark;
 
 use super::{rows, subqueries, threads};
@@ -36,7 +36,7 @@ pub(super) async fn run(
     };
     let room = Extent::of(plan, &[])?.stack_room();
     let planning = async {
-        let plan = Sealed::new(wire::windows::without_filters(plan.clone())?);
+        let plan = Opaque::new(wire::windows::without_filters(plan.clone())?);
         session.plan_with(&plan, &adjust).await
     };
     let planned = stack::poll_with_room(room, planning).await?;

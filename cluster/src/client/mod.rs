@@ -13,7 +13,7 @@ use datafusion::prelude::SessionConfig;
 use futures::FutureExt;
 use futures::future::BoxFuture;
 use purvey_core::travel::Remote;
-use purvey_core::{Batches, Closed, Error, Result, Session, SessionBuilder};
+use purvey_core::{Batches, Error, Result, Sealed, Session, SessionBuilder};
 
 use crate::address::Address;
 use crate::service::Threads;
@@ -49,7 +49,7 @@ impl<T: AsRef<str>> From<T> for Cluster {
 }
 
 /// Gives a [`SessionBuilder`] a cluster.
-pub trait OnCluster: Closed {
+pub trait OnCluster: Sealed {
     /// Runs the session's plans on `cluster`, which is not contacted before the first pull.
     ///
     /// What cannot be sent there is refused, and never run here in its place.

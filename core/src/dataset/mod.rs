@@ -21,7 +21,7 @@ pub use join::JoinKind;
 
 use crate::plan::{CacheTable, Extent, Named, Node, Operator, Tally, graft, patterns, stack};
 use crate::stream::{Epoch, StreamTable};
-use crate::{Counters, Error, Result, Row, Sealed, Session};
+use crate::{Counters, Error, Opaque, Result, Row, Session};
 
 /// A plan for rows of type `T`, and the session that it will run in.
 ///
@@ -29,7 +29,7 @@ use crate::{Counters, Error, Result, Row, Sealed, Session};
 /// with it. Only a consumer runs one. Cloning is cheap, and a plan that is used twice is run twice
 /// unless it is [cached](Self::cache). A dataset's columns always have distinct names.
 pub struct Dataset<T = Row> {
-    plan: Sealed<Plan>,
+    plan: Opaque<Plan>,
     session: Session,
     epoch: Option<Epoch>,
     record: PhantomData<fn() -> T>,
@@ -180,7 +180,7 @@ impl Dataset {
             graft::onto(columns::with_distinct_names(coerced)?, &plans)
         })?;
         Ok(Self {
-            plan: Sealed::new(Plan { root, extent: step.extent }),
+            plan: Opaque::new(Plan { root, extent: step.extent }),
             session: session.outside_get(),
             epoch: inputs.iter().find_map(|input| input.epoch.clone()),
             record: PhantomData,

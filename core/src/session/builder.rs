@@ -13,7 +13,7 @@ use super::engine::{Engine, default_config};
 use super::remote::Link;
 use super::{Session, memory, stores};
 use crate::travel::Remote;
-use crate::{Error, Result, Sealed, names};
+use crate::{Error, Opaque, Result, names};
 
 /// Collects the settings of a [`Session`]. Nothing is checked until [`build`](Self::build).
 #[derive(Clone, Default)]
@@ -122,7 +122,7 @@ impl SessionBuilder {
             engine.parts().state.runtime_env().register_object_store(&url, store);
         }
         Ok(Session {
-            engine: Sealed::new(engine),
+            engine: Opaque::new(engine),
             properties: Arc::new(self.properties),
             ..Session::default()
         })

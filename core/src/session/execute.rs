@@ -33,7 +33,7 @@ impl Session {
         &'a self,
         plan: &'a LogicalPlan,
     ) -> BoxFuture<'a, Result<Arc<dyn ExecutionPlan>>> {
-        // Boxed for the reason that `Sealed` gives.
+        // Boxed for the reason that `Opaque` gives.
         let guarded = |planned: Planned| stack::guard_if_deep(planned.plan, planned.room);
         self.plan_physically(plan, &|_| {}).map(move |planned| guarded(planned?)).boxed()
     }

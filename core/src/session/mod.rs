@@ -28,7 +28,7 @@ use engine::Engine;
 pub use execute::Batches;
 
 use crate::supplier::Scope;
-use crate::{Error, Result, Sealed};
+use crate::{Error, Opaque, Result};
 
 /// Settings, properties, object stores and a memory limit: all that a plan needs from outside.
 ///
@@ -43,7 +43,7 @@ use crate::{Error, Result, Sealed};
 /// ```
 #[derive(Clone, Default)]
 pub struct Session {
-    engine: Sealed<Engine>,
+    engine: Opaque<Engine>,
     properties: Arc<BTreeMap<String, String>>,
     counters: Counters,
     extensions: Arc<HashMap<TypeId, Arc<dyn Any + Send + Sync>>>,
@@ -69,7 +69,7 @@ impl Session {
     }
 
     pub(crate) fn from_state(state: SessionState) -> Self {
-        Self { engine: Sealed::new(Engine::wrapping(state)), ..Self::default() }
+        Self { engine: Opaque::new(Engine::wrapping(state)), ..Self::default() }
     }
 
     /// The same session with one more property, or a new value for one.

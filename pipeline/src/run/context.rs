@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use purvey_core::{Closed, Error, Result, Session};
+use purvey_core::{Error, Result, Sealed, Session};
 use tokio_util::sync::CancellationToken;
 
 use super::Ledger;
@@ -40,7 +40,7 @@ impl Context {
 ///
 /// A supplier is given that session, and a transformation or a consumer finds it with
 /// `dataset.get_session()`.
-pub trait StageSession: Closed {
+pub trait StageSession: Sealed {
     /// Where the stage posts messages. Outside a stage, they go nowhere.
     fn journal(&self) -> Journal;
 

@@ -23,7 +23,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan};
 use datafusion::physical_plan::PhysicalExpr;
 use purvey_core::plan::{Extent, Named, Node, stack};
 use purvey_core::stream::{OutputMode, StreamTable};
-use purvey_core::{Dataset, Result, Sealed, Session};
+use purvey_core::{Dataset, Opaque, Result, Session};
 
 pub(crate) use clock::Clock;
 use flow::Flow;
@@ -53,7 +53,7 @@ pub(crate) async fn compile(dataset: &Dataset, settings: &Settings) -> Result<Co
         ));
     }
     let room = Extent::of(dataset.plan(), &[])?.stack_room().max(1 << 20);
-    let state = Sealed::new(normalize::state_for_streams(dataset.get_session()));
+    let state = Opaque::new(normalize::state_for_streams(dataset.get_session()));
     let mut compiled = stack::with_room(room, || build(dataset, settings, &state))?;
     stack::poll_with_room(room, compiled.graph.plan(&state)).await?;
     Ok(compiled)

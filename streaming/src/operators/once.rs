@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use datafusion::logical_expr::LogicalPlan;
-use purvey_core::{Result, Sealed};
+use purvey_core::{Opaque, Result};
 use serde_json::{Value, json};
 
 use super::restored;
@@ -12,13 +12,13 @@ use crate::graph::{Closed, Context, Description, Frontier, Operator, Part, START
 
 /// A stream that gives a table's rows in its first epoch, and ends.
 pub(crate) struct Once {
-    plan: Sealed<LogicalPlan>,
+    plan: Opaque<LogicalPlan>,
     is_done: bool,
 }
 
 impl Once {
     pub fn new(plan: LogicalPlan) -> Self {
-        Self { plan: Sealed::new(plan), is_done: false }
+        Self { plan: Opaque::new(plan), is_done: false }
     }
 }
 

@@ -9,7 +9,7 @@ use datafusion::optimizer::Optimizer;
 use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use futures::{StreamExt, stream};
 use purvey_core::plan::{Extent, stack};
-use purvey_core::{Error, Result, Sealed};
+use purvey_core::{Error, Opaque, Result};
 
 use super::inlet::fed;
 use super::only;
@@ -21,7 +21,7 @@ const RULES: [&str; 2] = ["purvey_lower", "common_sub_expression_eliminate"];
 
 /// Is planned once, for one partition, and run anew for each part of each epoch.
 pub(crate) struct Segment {
-    logical: Sealed<LogicalPlan>,
+    logical: Opaque<LogicalPlan>,
     physical: Option<Arc<dyn ExecutionPlan>>,
     /// Whether it sorts, ranks or cuts, and so must see the epoch's rows as one part.
     is_whole: bool,
@@ -33,7 +33,7 @@ impl Segment {
     /// `logical` is a chain over an [`inlet`](super::inlet), and `times` are its columns'.
     pub fn new(logical: LogicalPlan, is_whole: bool, times: Vec<Option<Time>>) -> Result<Self> {
         let stack_room = Extent::of(&logical, &[])?.stack_room().max(256 << 10);
-        Ok(Self { logical: Sealed::new(logical), physical: None, is_whole, times, stack_room })
+        Ok(Self { logical: Opaque::new(logical), physical: None, is_whole, times, stack_room })
     }
 
     fn run(&self, part: Part, context: &Context) -> Result<Part> {

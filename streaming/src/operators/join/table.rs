@@ -7,7 +7,7 @@ use datafusion::arrow::array::{BooleanArray, RecordBatch, UInt64Array};
 use datafusion::arrow::compute::take_arrays;
 use datafusion::logical_expr::LogicalPlan;
 use futures::{StreamExt, TryStreamExt, stream};
-use purvey_core::{Result, Sealed};
+use purvey_core::{Opaque, Result};
 
 use super::hashed::Hashed;
 use super::{Alone, Joint, Keys, gives_pairs};
@@ -19,7 +19,7 @@ pub(crate) struct TableJoin {
     joint: Arc<Joint>,
     /// The stream's side.
     side: usize,
-    table: Sealed<LogicalPlan>,
+    table: Opaque<LogicalPlan>,
     /// Whether this is `NOT IN`, for which a null on either side might be a match.
     is_not_in: bool,
     refresh: Option<i64>,
@@ -38,7 +38,7 @@ impl TableJoin {
         Self {
             joint: Arc::new(joint),
             side,
-            table: Sealed::new(table),
+            table: Opaque::new(table),
             is_not_in,
             refresh,
             hashed: None,
