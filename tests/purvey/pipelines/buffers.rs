@@ -4,10 +4,14 @@ use std::sync::Arc;
 
 use futures::{StreamExt, TryStreamExt};
 use purvey::arrow::datatypes::SchemaRef;
-use purvey::pipeline::{Buffer, BufferLog, FolderBuffer, MemoryBuffer, check_buffer};
+use purvey::pipeline::{
+    Buffer, BufferLog, FolderBuffer, MemoryBuffer, Pipeline, RunOptions, Runtime, Stage,
+    check_buffer,
+};
 use purvey::prelude::*;
-use purvey::{Batches, async_trait};
+use purvey::{Batches, Count, async_trait};
 
+use super::Notes;
 use crate::checks::assert_says;
 use crate::fixtures::S3;
 use crate::plans::folder;
@@ -36,46 +40,71 @@ async fn memory_and_folders_conform() {
     check_buffer(&FolderBuffer::new(s3.url("buffers/")), &s3.session()).await.unwrap();
 }
 
+/// A buffer in memory that notes what is released, and loses the first batches of each entry.
+#[derive(Clone)]
+struct Probe {
+    lost_batches: usize,
+    releases: Notes<u64>,
+}
+
+struct ProbeLog(Arc<dyn BufferLog>, Probe);
+
+#[async_trait]
+impl Buffer for Probe {
+    fn describe(&self, _: &str) -> String {
+        "probe".into()
+    }
+
+    fn is_durable(&self) -> bool {
+        false
+    }
+
+    async fn open(&self, session: &Session, stage: &str, run: &str) -> Result<Arc<dyn BufferLog>> {
+        Ok(Arc::new(ProbeLog(MemoryBuffer::new().open(session, stage, run).await?, self.clone())))
+    }
+}
+
+#[async_trait]
+impl BufferLog for ProbeLog {
+    async fn append(&self, number: u64, note: String, rows: Batches) -> Result<()> {
+        self.0.append(number, note, rows).await
+    }
+
+    async fn note(&self, number: u64) -> Result<Option<String>> {
+        self.0.note(number).await
+    }
+
+    async fn rows(&self, number: u64, schema: SchemaRef) -> Result<Batches> {
+        Ok(self.0.rows(number, schema).await?.skip(self.1.lost_batches).boxed())
+    }
+
+    async fn wait(&self, number: u64) {
+        self.0.wait(number).await;
+    }
+
+    fn release(&self, number: u64) {
+        self.1.releases.add(number);
+    }
+}
+
 #[tokio::test]
 async fn the_suite_catches_a_buffer_that_loses_rows() {
-    struct Lossy;
-    struct LossyLog(Arc<dyn BufferLog>);
+    let lossy = Probe { lost_batches: 1, releases: Notes::new() };
+    assert_says(check_buffer(&lossy, &Session::new()).await.unwrap_err(), &["every row"]);
+}
 
-    #[async_trait]
-    impl Buffer for Lossy {
-        fn describe(&self, _: &str) -> String {
-            "lossy".into()
-        }
-
-        fn is_durable(&self) -> bool {
-            false
-        }
-
-        async fn open(
-            &self,
-            session: &Session,
-            stage: &str,
-            run: &str,
-        ) -> Result<Arc<dyn BufferLog>> {
-            Ok(Arc::new(LossyLog(MemoryBuffer::new().open(session, stage, run).await?)))
-        }
-    }
-
-    #[async_trait]
-    impl BufferLog for LossyLog {
-        async fn append(&self, number: u64, note: String, rows: Batches) -> Result<()> {
-            self.0.append(number, note, rows).await
-        }
-
-        async fn note(&self, number: u64) -> Result<Option<String>> {
-            self.0.note(number).await
-        }
-
-        async fn rows(&self, number: u64, schema: SchemaRef) -> Result<Batches> {
-            Ok(self.0.rows(number, schema).await?.skip(1).boxed())
-        }
-    }
-    assert_says(check_buffer(&Lossy, &Session::new()).await.unwrap_err(), &["every row"]);
+#[tokio::test]
+async fn no_rows_are_kept_for_a_reader_that_was_skipped() {
+    let probe = Probe { lost_batches: 0, releases: Notes::new() };
+    let ticks = Stage::input(Rate::new(1).limit(3).starting_at(std::time::UNIX_EPOCH));
+    let pipeline = Pipeline::builder("p")
+        .edge(&ticks, Stage::output(Count).id("skipped").when(|_| Ok(false)))
+        .edge(&ticks, Count)
+        .buffer(probe.clone());
+    let options = RunOptions::new().runtime(Runtime::Local);
+    pipeline.build().unwrap().run_with(&Session::new(), options).await.unwrap();
+    // Entry 0 is the header. The one epoch goes as soon as the other reader has committed it.
+    assert!(probe.releases.all().contains(&2), "{:?}", probe.releases.all());
 }
 
 #[tokio::test]
