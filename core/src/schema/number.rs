@@ -17,6 +17,7 @@ pub struct Number<'a> {
 
 /// The digits of a number without the zeros around them.
 struct Significant<'a> {
+    is_negative: bool,
     whole: &'a str,
     fraction: &'a str,
     /// The power of ten that the last one stands for.
@@ -30,6 +31,37 @@ impl Significant<'_> {
 
     fn digits(&self) -> impl Iterator<Item = u8> {
         self.whole.bytes().chain(self.fraction.bytes()).map(|byte| byte - b'0')
+    }
+
+    fn fits_scale(&self, scale: i8) -> bool {
+        self.len() == 0 || self.power + i64::from(scale) >= 0
+    }
+
+    fn rounded<N: ArrowNativeTypeOp>(&self, precision: u8, scale: i8) -> Option<N> {
+        let before_point = self.len() as i64 + self.power + i64::from(scale);
+        if self.len() == 0 || before_point < 0 {
+            return Some(N::ZERO);
+        }
+        let kept = u8::try_from(before_point).ok().filter(|&kept| kept <= precision)?;
+        let ten = N::usize_as(10);
+        let append =
+            |number: N, digit: u8| number.mul_wrapping(ten).add_wrapping(N::usize_as(digit.into()));
+        let mut digits = self.digits();
+        let mut value = digits.by_ref().take(kept.into()).fold(N::ZERO, append);
+        match digits.next() {
+            None => {
+                let zeros = usize::from(kept) - self.len();
+                value = value.mul_wrapping(ten.pow_wrapping(zeros as u32));
+            }
+            Some(5..) => {
+                value = value.add_wrapping(N::ONE);
+                if value == ten.pow_wrapping(precision.into()) {
+                    return None;
+                }
+            }
+            Some(_) => {}
+        }
+        Some(if self.is_negative { value.neg_wrapping() } else { value })
     }
 }
 
@@ -73,7 +105,7 @@ impl<'a> Number<'a> {
     pub fn equals(&self, text: &str) -> bool {
         let Some(other) = Number::parse(text) else { return false };
         let (ours, theirs) = (self.significant(), other.significant());
-        let is_alike = (self.is_negative(), ours.power) == (other.is_negative(), theirs.power);
+        let is_alike = (ours.is_negative, ours.power) == (theirs.is_negative, theirs.power);
         ours.digits().eq(theirs.digits()) && (is_alike || ours.len() == 0)
     }
 
@@ -84,47 +116,19 @@ impl<'a> Number<'a> {
 
     /// Whether it needs no more than `scale` digits after its point.
     pub fn fits_scale(&self, scale: i8) -> bool {
-        let significant = self.significant();
-        significant.len() == 0 || significant.power + i64::from(scale) >= 0
+        self.significant().fits_scale(scale)
     }
 
     /// The number times ten to the `scale`, if that is whole and has at most `precision` digits.
     pub fn scaled<N: ArrowNativeTypeOp>(&self, precision: u8, scale: i8) -> Option<N> {
-        self.fits_scale(scale).then(|| self.rounded(precision, scale))?
+        let significant = self.significant();
+        significant.fits_scale(scale).then(|| significant.rounded(precision, scale))?
     }
 
     /// The number times ten to the `scale`, with a half rounded away from zero, if that has at most
     /// `precision` digits.
     pub fn rounded<N: ArrowNativeTypeOp>(&self, precision: u8, scale: i8) -> Option<N> {
-        let significant = self.significant();
-        let before_point = significant.len() as i64 + significant.power + i64::from(scale);
-        if significant.len() == 0 || before_point < 0 {
-            return Some(N::ZERO);
-        }
-        let kept = u8::try_from(before_point).ok().filter(|&kept| kept <= precision)?;
-        let ten = N::usize_as(10);
-        let append =
-            |number: N, digit: u8| number.mul_wrapping(ten).add_wrapping(N::usize_as(digit.into()));
-        let mut digits = significant.digits();
-        let mut value = digits.by_ref().take(kept.into()).fold(N::ZERO, append);
-        match digits.next() {
-            None => {
-                let zeros = usize::from(kept) - significant.len();
-                value = value.mul_wrapping(ten.pow_wrapping(zeros as u32));
-            }
-            Some(5..) => {
-                value = value.add_wrapping(N::ONE);
-                if value == ten.pow_wrapping(precision.into()) {
-                    return None;
-                }
-            }
-            Some(_) => {}
-        }
-        Some(if self.is_negative() { value.neg_wrapping() } else { value })
-    }
-
-    fn is_negative(&self) -> bool {
-        self.text.starts_with('-')
+        self.significant().rounded(precision, scale)
     }
 
     fn significant(&self) -> Significant<'a> {
@@ -138,7 +142,7 @@ impl<'a> Number<'a> {
         } else if whole.is_empty() {
             fraction = fraction.trim_start_matches('0');
         }
-        Significant { whole, fraction, power }
+        Significant { is_negative: self.text.starts_with('-'), whole, fraction, power }
     }
 }
 
