@@ -80,7 +80,9 @@ async fn one_stage() {
 
 fn start(stage: &str, folder: &Path, brokers: &str) -> Child {
     let mut command = Command::new(std::env::current_exe().unwrap());
-    command.args(["pipelines::processes::one_stage", "--exact", "--ignored"]).stdout(Stdio::null());
+    command
+        .args(["pipelines::processes::one_stage", "--exact", "--ignored", "--nocapture"])
+        .stdout(Stdio::null());
     command
         .env("DIAMOND_STAGE", stage)
         .env("DIAMOND_FOLDER", folder)
@@ -106,8 +108,9 @@ async fn kill_stages_and_compare_with_mock(brokers: &str) {
         children[victim] = start(STAGES[victim], folder, brokers);
     }
     add_files(folder, 8..FILES);
-    for child in &mut children {
-        assert!(child.wait().await.unwrap().success());
+    for (stage, child) in STAGES.iter().zip(&mut children) {
+        let status = child.wait().await.unwrap();
+        assert!(status.success(), "stage `{stage}`: {status}");
     }
 
     diamond(Pipeline::builder("diamond"), &folder.join("mock")).run(&session).await.unwrap();
