@@ -50,6 +50,7 @@ impl Broker {
         if nodes == 0 {
             return Err(Error::setting("nodes", "must be at least 1"));
         }
+        purvey_suppliers::kafka::client::keep_openssl_at_exit();
         let nodes = i32::from(nodes);
         let ((orders, inbox), (report, started)) = (mpsc::channel::<Order>(), mpsc::channel());
         std::thread::Builder::new().name("kafka-mock".into()).spawn(

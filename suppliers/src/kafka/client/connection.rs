@@ -82,6 +82,7 @@ impl Connection {
 
     /// The user's properties over `defaults`, and `fixed` over both.
     pub fn config(&self, defaults: &[(&str, &str)], fixed: &[Fixed]) -> ClientConfig {
+        super::keep_openssl_at_exit();
         let mut config = ClientConfig::new();
         config.set("client.id", "purvey").set("allow.auto.create.topics", "false");
         // With the usual ten seconds, much of the timeout could pass after a broker is back.
